@@ -1,0 +1,81 @@
+"""Generated circuits, for the demo, the tests and the benchmarks.
+
+    python examples/generate.py bus > bus.sp
+"""
+
+import random
+import sys
+from collections.abc import Callable
+from itertools import combinations
+
+
+def subcircuit(title: str, name: str, pins: list[str], cards: list[str]) -> str:
+    return "\n".join([f"* {title}", f".subckt {name} {' '.join(pins)}", *cards, f".ends {name}", ""])
+
+
+def bus(wires: int = 4, segments: int = 500, length: float = 5e-3, ohms: float = 4e3, ground: str = "0") -> str:
+    """Coupled RLCK lines with no DC path to ground. `length` is in metres, and `ohms` per metre."""
+    step = length / segments
+    cards = []
+    for k in range(segments):
+        for w in range(wires):
+            cards += [
+                f"R{w}_{k} n{w}_{k} m{w}_{k} {ohms * step * (1 + 0.1 * w):.6e}",
+                f"L{w}_{k} m{w}_{k} n{w}_{k + 1} {4e-7 * step:.6e}",
+                f"C{w}_{k} n{w}_{k + 1} {ground} {1e-10 * step:.6e}",
+            ]
+        cards += [f"CC{w}_{k} n{w}_{k + 1} n{w + 1}_{k + 1} {3e-11 * step:.6e}" for w in range(wires - 1)]
+        cards += [f"K{a}_{b}_{k} L{a}_{k} L{b}_{k} {0.35 ** (b - a):.6f}" for a, b in combinations(range(wires), 2)]
+    pins = [f"n{w}_{k}" for k in (0, segments) for w in range(wires)] + [ground] * (ground != "0")
+    return subcircuit(f"{wires} coupled lines of {segments} segments", "bus", pins, cards)
+
+
+def _grid(side: int) -> list[tuple[str, str]]:
+    across = [(f"n{i}_{j}", f"n{i}_{j + 1}") for i in range(side) for j in range(side - 1)]
+    return across + [(f"n{i}_{j}", f"n{i + 1}_{j}") for i in range(side - 1) for j in range(side)]
+
+
+def mesh(side: int = 40, pins: int = 4, seed: int = 1) -> str:
+    """A square RC mesh with uneven values and pins at random places."""
+    rng = random.Random(seed)
+    nodes = [f"n{i}_{j}" for i in range(side) for j in range(side)]
+    cards = [f"R{k} {a} {b} {rng.uniform(2, 8):.4f}" for k, (a, b) in enumerate(_grid(side))]
+    cards += [f"C{k} {node} 0 {rng.uniform(1, 3) * 2e-11 / side**2:.4e}" for k, node in enumerate(nodes)]
+    return subcircuit(f"RC mesh of {side} by {side} nodes", "mesh", rng.sample(nodes, pins), cards)
+
+
+def supply(side: int = 24, pins: int = 4, seed: int = 1) -> str:
+    """A milliohm power plane with decoupling capacitors."""
+    rng = random.Random(seed)
+    nodes = [f"n{i}_{j}" for i in range(side) for j in range(side)]
+    cards = []
+    for k, (a, b) in enumerate(_grid(side)):
+        cards += [f"R{k} {a} m{k} {rng.uniform(1, 3):.4f}m", f"L{k} m{k} {b} {rng.uniform(10, 20):.3f}p"]
+    cards += [f"C{k} {node} 0 0.1p" for k, node in enumerate(nodes)]
+    for k, node in enumerate(rng.sample(nodes, 6)):
+        farads = rng.choice([10e-9, 100e-9, 1e-6, 10e-6])
+        cards += [f"RD{k} {node} d{k} {rng.uniform(5, 30):.3f}m", f"LD{k} d{k} e{k} 0.4n", f"CD{k} e{k} 0 {farads}"]
+    return subcircuit(f"Power plane of {side} by {side} cells", "supply", rng.sample(nodes, pins), cards)
+
+
+def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) -> str:
+    """A whole deck: a power grid on four pads, with switching loads of a few shapes."""
+    rng = random.Random(seed)
+    nodes = [f"n{i}_{j}" for i in range(side) for j in range(side)]
+    cards = [f"R{k} {a} {b} {rng.uniform(0.2, 0.6):.4f}" for k, (a, b) in enumerate(_grid(side))]
+    cards += [f"C{k} {node} 0 {rng.uniform(1, 3):.3f}p" for k, node in enumerate(nodes)]
+    for k, node in enumerate(rng.sample(nodes, 4)):
+        cards += [f"V{k} p{k} 0 1.2", f"LP{k} p{k} q{k} 0.2n", f"RP{k} q{k} {node} 0.1"]
+    for k, node in enumerate(rng.sample(nodes, loads)):
+        peak, delay = rng.uniform(1, 5), 0.1 * (1 + k % shapes)
+        cards.append(f"I{k} {node} 0 pulse({peak / 20:.4f}m {peak:.4f}m {delay:.2f}n 0.1n 0.1n 0.2n 2n)")
+    probes = " ".join(f"v({node})" for node in rng.sample(nodes, 5))
+    return "\n".join(["Power grid with switching loads", *cards, ".tran 10p 5n", f".print tran {probes}", ".end", ""])
+
+
+CIRCUITS: dict[str, Callable[[], str]] = {"bus": bus, "mesh": mesh, "supply": supply, "grid_deck": grid_deck}
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or sys.argv[1] not in CIRCUITS:
+        sys.exit(f"usage: generate.py {' | '.join(CIRCUITS)}")
+    sys.stdout.write(CIRCUITS[sys.argv[1]]())

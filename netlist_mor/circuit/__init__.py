@@ -1,0 +1,1 @@
+"""From a netlist to matrices: flattening, partitioning and MNA stamping."""

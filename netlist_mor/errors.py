@@ -1,0 +1,24 @@
+"""The exceptions that the library raises."""
+
+
+class NetlistMorError(Exception):
+    """Base of every error that netlist-mor raises on purpose."""
+
+
+class InputError(NetlistMorError, ValueError):
+    """Bad input or usage. Reads `file:line: cause`, as far as file and line are known."""
+
+    def __init__(self, cause: str, file: object = None, line: int | None = None) -> None:
+        self.cause = cause
+        self.file = None if file is None else str(file)
+        self.line = line
+        place = "".join(f"{part}:" for part in (self.file, line) if part is not None)
+        super().__init__(f"{place} {cause}" if place else cause)
+
+
+class SingularError(NetlistMorError):
+    """The equations have no unique solution."""
+
+
+class SimulatorError(NetlistMorError):
+    """An outside simulator is missing, or failed."""

@@ -1,0 +1,1 @@
+"""The verbs: parse, run an engine, emit."""

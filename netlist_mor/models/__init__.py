@@ -1,0 +1,1 @@
+"""Frozen data that parsers, engines and emitters share."""

@@ -1,0 +1,36 @@
+"""The sparse system C x' + G x = B u, y = L x."""
+
+from dataclasses import dataclass, replace
+
+from netlist_mor.models.arrays import Array, Sparse
+
+
+@dataclass(frozen=True)
+class Conserved:
+    """What makes G singular: the charge of floating nodes and the flux of inductor loops.
+
+    The columns of `vectors` span both null spaces of G. Column k is 1 in row `pivots[k]`, where the
+    others are 0.
+    """
+
+    vectors: Sparse
+    pivots: Array
+
+
+@dataclass(frozen=True)
+class Descriptor:
+    """H(s) = L (G + sC)⁻¹ B."""
+
+    G: Sparse
+    C: Sparse
+    B: Sparse
+    L: Sparse
+    conserved: Conserved | None = None
+
+    @property
+    def order(self) -> int:
+        return int(self.G.shape[0])
+
+    def terminated(self, z0: float) -> "Descriptor":
+        """With a resistance `z0` across every port: H becomes (H⁻¹ + 1/z0)⁻¹."""
+        return replace(self, G=(self.G + self.B @ self.L / z0).tocsc())

@@ -1,0 +1,173 @@
+"""A SPICE netlist as it was written: hierarchical, with its expressions not yet evaluated."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.expression import Expression, Formula
+from netlist_mor.models.listing import Listing
+
+
+class Kind(IntEnum):
+    """A linear element, by the code of its lower-case letter."""
+
+    R = ord("r")
+    C = ord("c")
+    L = ord("l")
+    V = ord("v")
+    I = ord("i")  # noqa: E741
+    E = ord("e")
+    F = ord("f")
+    G = ord("g")
+    H = ord("h")
+
+
+@dataclass(frozen=True, slots=True)
+class Stimulus:
+    """What an independent source holds besides its DC value. `text` is all that follows its nodes."""
+
+    text: str
+    has_dc: bool
+    ac: tuple[Expression, Expression]
+    shape: str | None
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The linear elements of a body, one row each. One card may give several rows (`Rser=`).
+
+    The mappings go by row. `formulas` replaces `value`, `sensed_nodes` belongs to E and G,
+    `sensed_source` to F and H; `thermal` holds the rows with a temperature coefficient.
+    """
+
+    kind: Array
+    name: Array
+    nodes: Array
+    value: Array
+    line: Array
+    formulas: Mapping[int, Expression]
+    stimuli: Mapping[int, Stimulus]
+    sensed_nodes: Mapping[int, tuple[int, int]]
+    sensed_source: Mapping[int, str]
+    thermal: Sequence[int]
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+
+@dataclass(frozen=True)
+class Couplings:
+    """K cards, one row per pair of inductors; `inductors` holds rows of the body's elements."""
+
+    inductors: Array
+    value: Array
+    line: Array
+    formulas: Mapping[int, Expression]
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """An X card."""
+
+    name: str
+    nodes: tuple[int, ...]
+    subcircuit: str
+    arguments: Mapping[str, Expression]
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Card:
+    """A card that is never reduced, and the lower-case names in it that may mean something.
+
+    `keyword` is a device's name, a dot command, or a command of a control block with a dot put
+    before it. `differences` holds the pairs of `v(a,b)`.
+    """
+
+    keyword: str
+    fields: tuple[str, ...]
+    line: int
+    nodes: frozenset[str] = frozenset()
+    elements: frozenset[str] = frozenset()
+    differences: frozenset[tuple[str, str]] = frozenset()
+    in_control: bool = False
+
+    @property
+    def is_device(self) -> bool:
+        return not self.keyword.startswith(".")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """An analysis card, with the numbers among its fields as `arguments`."""
+
+    card: Card
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A subcircuit definition, or the top level, whose name is empty. Node 0 is ground."""
+
+    name: str
+    pins: tuple[int, ...]
+    nodes: Sequence[str]
+    elements: Elements
+    couplings: Couplings
+    instances: tuple[Instance, ...]
+    cards: tuple[Card, ...]
+    defaults: Mapping[str, Formula]
+    parameters: Mapping[str, Formula]
+    functions: Mapping[str, Formula]
+    definitions: Mapping[str, "Body"]
+    lines: range
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        """The number of each node, by its lower-case name."""
+        return dict(zip("\n".join(self.nodes).lower().split("\n"), range(len(self.nodes)), strict=True))
+
+    @property
+    def title(self) -> str:
+        return f'subcircuit "{self.name}"' if self.name else "the top level"
+
+    def walk(self) -> Iterator["Body"]:
+        """This body and every definition inside it."""
+        yield self
+        for definition in self.definitions.values():
+            yield from definition.walk()
+
+
+@dataclass(frozen=True, eq=False)
+class Netlist:
+    """`swept` holds the parameters that the netlist itself changes from run to run."""
+
+    listing: Listing
+    top: Body
+    dialect: str
+    has_title: bool
+    global_nodes: frozenset[str]
+    analyses: tuple[Analysis, ...]
+    swept: frozenset[str]
+    warnings: tuple[str, ...] = field(default=())
+
+    @property
+    def file(self) -> str:
+        return self.listing.chunks[0].file
+
+    @cached_property
+    def enclosing(self) -> dict[Body, Body]:
+        """The body in which each definition is written."""
+        return {inner: body for body in self.top.walk() for inner in body.definitions.values()}
+
+    def definition(self, name: str, caller: Body) -> Body | None:
+        """The subcircuit that `name` means inside `caller`, if the netlist defines it."""
+        body: Body | None = caller
+        while body is not None:
+            if name in body.definitions:
+                return body.definitions[name]
+            body = self.enclosing.get(body)
+        return None

@@ -1,0 +1,117 @@
+"""What `--tol` promises of a frequency response, and the error measure that goes with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+
+FLOOR = 0.01
+"""An entry under this share of the largest in its column counts against that level."""
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Promise:
+    """Each entry of the response is within `tol`, from `fmin` to `fmax` and at DC if `exact_dc`.
+
+    With `z0`, the system's ports are terminated in that resistance, and the promise is on the pin
+    voltages under each of `loads` in its place (infinity: the bare impedance). If `floating`, the
+    ports refer to one more pin, which is loaded like the others, or grounded.
+
+    With `units`, which sorts the outputs into classes, the floor is 1 % of the largest entry of the
+    class anywhere in the band. Without `z0`, no floor is under `noise` times its column's peak in the band.
+    """
+
+    tol: float
+    fmin: float
+    fmax: float
+    exact_dc: bool
+    z0: float | None = None
+    loads: tuple[float, ...] = ()
+    floating: bool = False
+    units: tuple[int, ...] | None = None
+    noise: float = _ROUNDING
+
+    @property
+    def load_changes(self) -> list[float]:
+        """The conductance that each load other than `z0` adds to a port."""
+        return [1 / load - 1 / self.z0 for load in self.loads if self.z0 is not None and load != self.z0]
+
+    def drives(self, H: Array) -> list[Array]:
+        """For each load, the inputs of the system that excite it as a unit current into one pin does."""
+        identity = np.eye(H.shape[2])
+        if self.z0 is None:
+            return [np.broadcast_to(identity, (len(H), *identity.shape))]
+        return [
+            identity + 0 * H if load == self.z0 else _inverse(identity + H * (1 / load - 1 / self.z0))
+            for load in self.loads
+        ]
+
+    def responses(self, H: Array) -> list[Array]:
+        """What the promise is on, from the response H of the system: one array per load."""
+        if self.z0 is None:
+            return [H]
+        grounded = [H if load == self.z0 else H @ T for load, T in zip(self.loads, self.drives(H), strict=True)]
+        return grounded + [_lifted(Z, load) for Z, load in zip(grounded, self.loads, strict=True) if self.floating]
+
+    def levels(self, responses: list[Array]) -> list[Array]:
+        """What the error of each entry is divided by."""
+        levels = []
+        for response in responses:
+            size = np.abs(response)
+            if self.units is None:
+                floor = FLOOR * size.max(axis=1, keepdims=True)
+                if self.z0 is None:
+                    floor = np.maximum(floor, self.noise * size.max(axis=(0, 1)))
+            else:
+                units, peak = np.array(self.units), size.max(axis=(0, 2))
+                floor = FLOOR * np.array([peak[units == unit].max() for unit in units])[:, None]
+            level = np.maximum(np.maximum(size, floor), 1e-200)
+            if self.z0 is not None:  # beyond this, undoing the termination leaves only rounding
+                level[size.max(axis=(1, 2)) > self.z0 / _ROUNDING] = np.inf
+            levels.append(level)
+        return levels
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A response to measure against, at the frequencies `f`."""
+
+    promise: Promise
+    f: Array
+    H: Array
+    responses: list[Array]
+    levels: list[Array]
+
+    @classmethod
+    def of(cls, promise: Promise, f: Array, H: Array) -> "Reference":
+        responses = promise.responses(H)
+        return cls(promise, f, H, responses, promise.levels(responses))
+
+    def errors(self, H: Array) -> Array:
+        """The worst relative error of H for each (load, frequency)."""
+        triples = zip(self.promise.responses(H), self.responses, self.levels, strict=True)
+        errors = [(np.abs(ours - true) / level).max(axis=(1, 2)) for ours, true, level in triples]
+        return np.nan_to_num(np.array(errors), nan=1e30, posinf=1e30)
+
+
+def _inverse(matrices: Array) -> Array:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:  # an open floating net at DC
+        return np.linalg.inv(matrices + 1e-15 * np.eye(matrices.shape[1]))
+
+
+def _lifted(Z: Array, load: float) -> Array:
+    """The response Z with its reference pin taken off ground and loaded like the others."""
+    count = Z.shape[1] + 1
+    rows, columns = Z.sum(axis=2, keepdims=True), Z.sum(axis=1, keepdims=True)
+    total = rows.sum(axis=1, keepdims=True)
+    ones = np.ones((len(Z), 1, 1))
+    left = np.concatenate([ones - rows / load, ones], axis=1)
+    right = np.concatenate([ones - columns / load, ones], axis=2)
+    lifted = left @ right * (load / (count - total / load))
+    lifted[:, :-1, :-1] += Z
+    return np.asarray(lifted)

@@ -1,0 +1,105 @@
+"""The small system x' = A x + B u, y = C x + D u that every emitter writes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.models.arrays import Array, Sparse
+
+_BATCH = 2**21
+
+
+def sum_of_modes(left: Array, gains: Array, right: Array) -> Array:
+    """`left @ diag(g) @ right` for each row g of `gains`."""
+    shape = (len(gains), left.shape[0], right.shape[1])
+    total = np.zeros((shape[0], shape[1] * shape[2]), complex)
+    step = max(1, _BATCH // max(1, total.shape[1]))
+    for start in range(0, len(right), step):
+        modes = slice(start, start + step)
+        residues = left.T[modes, :, None] * right[modes, None, :]
+        total += gains[:, modes] @ residues.reshape(len(residues), -1)
+    return total.reshape(shape)
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """H(s) = C (sI − A)⁻¹ B + D. As a rule A is *modal*: 1×1 blocks, and 2×2 blocks [[a, −b], [b, a]]."""
+
+    A: Sparse
+    B: Array
+    C: Array
+    D: Array
+
+    @classmethod
+    def constant(cls, D: Array) -> "StateSpace":
+        return cls(sparse.csc_array((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D)
+
+    @classmethod
+    def from_modes(cls, poles: Array, left: Array, right: Array, D: Array) -> "StateSpace":
+        """D + Σ left[:, k] right[k] / (s − poles[k]), plus the conjugate of each term with Im > 0."""
+        is_pair = poles.imag > 0
+        first = np.cumsum(1 + is_pair) - 1 - is_pair
+        second = first[is_pair] + 1
+        order = len(poles) + len(second)
+        B, C = np.zeros((order, D.shape[1])), np.zeros((len(D), order))
+        B[first], B[second] = right.real, right[is_pair].imag
+        C[:, first], C[:, second] = left.real * (1 + is_pair), -2 * left[:, is_pair].imag
+        pairs = poles[is_pair]
+        values = np.concatenate([poles.real, pairs.real, -pairs.imag, pairs.imag])
+        rows = np.concatenate([first, second, second - 1, second])
+        columns = np.concatenate([first, second, second, second - 1])
+        return cls(sparse.csc_array((values, (rows, columns)), shape=(order, order)), B, C, D)
+
+    @property
+    def order(self) -> int:
+        return len(self.B)
+
+    @cached_property
+    def modes(self) -> tuple[Array, Array, Array] | None:
+        """(poles, left, right) with H = D + Σ left[:, k] right[k] / (s − poles[k]), if A is modal."""
+        poles, left, right = (np.array(part, complex) for part in (self.A.diagonal(), self.C, self.B))
+        if self.order < 2:
+            return poles, left, right
+        below, above = self.A.diagonal(-1), self.A.diagonal(1)
+        first = np.flatnonzero(below)
+        second = first + 1
+        is_modal = (
+            self.A.count_nonzero() == np.count_nonzero(poles) + 2 * len(first)
+            and np.array_equal(above, -below)
+            and np.array_equal(poles[first], poles[second])
+            and not np.isin(second, first).any()
+        )
+        if not is_modal:
+            return None
+        poles[first] += 1j * below[first]
+        right[first] += 1j * right[second]
+        left[:, first] = (left[:, first] - 1j * left[:, second]) / 2
+        poles[second], right[second], left[:, second] = (
+            part.conj() for part in (poles[first], right[first], left[:, first])
+        )
+        return poles, left, right
+
+    @property
+    def poles(self) -> Array:
+        return self.modes[0] if self.modes else np.linalg.eigvals(self.A.toarray())
+
+    @property
+    def is_stable(self) -> bool:
+        return bool((self.poles.real < 0).all())
+
+    def response(self, f: Array) -> Array:
+        """H at the frequencies `f` in hertz, with the shape (frequencies, outputs, inputs)."""
+        s = 2j * np.pi * np.asarray(f)
+        if self.modes:
+            poles, left, right = self.modes
+            dynamic = sum_of_modes(left, 1 / (s[:, None] - poles), right)
+        else:
+            A, identity = self.A.toarray(), np.eye(self.order)
+            dynamic = np.array([self.C @ np.linalg.solve(point * identity - A, self.B) for point in s])
+        return np.asarray(dynamic + self.D)
+
+    def as_scattering(self, z0: float) -> "StateSpace":
+        """S = 2H/z0 − I, where H is the impedance of ports terminated in `z0`."""
+        return replace(self, C=self.C * (2 / z0), D=self.D * (2 / z0) - np.eye(len(self.D)))

@@ -1,0 +1,1 @@
+"""Sparse solves, orthogonalisation and the worker pool."""

@@ -1,0 +1,92 @@
+"""Orthonormal bases of tall matrices, built from matrix products alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.numerics.pool import SERIAL, Pool
+
+DEFLATION = 1e-10
+"""A direction is dropped when less than this share of it is new."""
+
+_GRAM_RANGE = 1e-10  # one Gram matrix resolves eigenvalues down to this share of its largest
+_ROWS = 8192
+
+
+class Basis:
+    """A growing set of real orthonormal columns. Work is split by rows, alike for any number of threads."""
+
+    def __init__(self, length: int, pool: Pool = SERIAL) -> None:
+        self.size = 0
+        self._store = np.empty((length, 0), order="F")
+        self._pool = pool
+        self._slabs = [slice(start, start + _ROWS) for start in range(0, length, _ROWS)]
+
+    @property
+    def vectors(self) -> Array:
+        return self._store[:, : self.size]
+
+    def extend(self, block: Array, *, deflation: float = DEFLATION, normalize: bool = True) -> Array:
+        """Add the new directions of `block` (real and imaginary parts, if complex), and return them.
+
+        Without `normalize`, `deflation` is an absolute length.
+        """
+        start = self.size
+        if normalize:
+            lengths = np.linalg.norm(block, axis=0)
+            block = block / np.where(lengths > 0, lengths, 1.0)
+        block = np.hstack([block.real, block.imag]) if np.iscomplexobj(block) else block.astype(float, copy=not normalize)
+        while block.shape[1] and self.size < len(block):
+            squares, directions = np.linalg.eigh(self._orthogonalize(block))
+            resolved = _GRAM_RANGE * squares[-1]
+            strong = squares > max(resolved, deflation**2)
+            if not strong.any():
+                break
+            self._append(self._times(block, directions[:, strong] / np.sqrt(squares[strong])))
+            if resolved <= deflation**2:
+                break
+            block = self._times(block, directions[:, ~strong])
+        return self._store[:, start : self.size]
+
+    def inner(self, left: Array, right: Array) -> Array:
+        """leftᵀ right."""
+        return self._sum(lambda rows: left[rows].T @ right[rows], (left.shape[1], right.shape[1]))
+
+    def _append(self, block: Array) -> None:
+        """Clean up nearly orthonormal columns by a second pass, and store them."""
+        squares, directions = np.linalg.eigh(self._orthogonalize(block))
+        strong = squares > 0.25
+        size = self.size + int(strong.sum())
+        if size > self._store.shape[1]:  # untouched columns cost no memory
+            store = np.empty((len(block), min(max(3 * size, 16), max(len(block), size))), order="F")
+            store[:, : self.size] = self.vectors
+            self._store = store
+        self._times(block, directions[:, strong] / np.sqrt(squares[strong]), self._store[:, self.size : size])
+        self.size = size
+
+    def _orthogonalize(self, block: Array) -> Array:
+        """Take the span of the basis out of `block` in place, and return the Gram matrix of the rest."""
+        vectors = self.vectors
+        overlap = self.inner(vectors, block)
+
+        def update(rows: slice) -> Array:
+            part = block[rows]
+            if self.size:
+                part -= (overlap.T @ vectors[rows].T).T
+            return np.asarray(part.T @ part)
+
+        return self._sum(update, (block.shape[1],) * 2)
+
+    def _times(self, block: Array, small: Array, out: Array | None = None) -> Array:
+        product = np.empty((len(block), small.shape[1]), order="F") if out is None else out
+        self._pool.map(lambda rows: np.matmul(block[rows], small, out=product[rows]), self._slabs)
+        return product
+
+    def _sum(self, term: Callable[[slice], Array], shape: tuple[int, ...]) -> Array:
+        return sum(self._pool.map(term, self._slabs), np.zeros(shape))
+
+
+def orthonormal(block: Array, *, deflation: float = DEFLATION) -> Array:
+    """A real orthonormal basis for the columns of `block`."""
+    return Basis(len(block)).extend(block, deflation=deflation)

@@ -1,0 +1,175 @@
+"""The sparse pencil G + sC: its structure, its scaling and its factors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from netlist_mor.errors import SingularError
+from netlist_mor.models.arrays import Array, Sparse
+from netlist_mor.models.descriptor import Conserved, Descriptor
+from netlist_mor.numerics.graph import components
+
+_COLUMNS = 20  # SuperLU is fastest on about this many right-hand sides
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Solves with a matrix or its transpose. Let it go in the thread that made it, or SuperLU leaks."""
+
+    lu: "SuperLU[np.float64] | SuperLU[np.complex128]"
+    finish: Callable[[Array], Array] | None = None
+
+    def solve(self, right: Array, *, transposed: bool = False) -> Array:
+        if right.ndim == 2 and right.shape[1] > _COLUMNS:
+            starts = range(0, right.shape[1], _COLUMNS)
+            return np.hstack([self.solve(right[:, k : k + _COLUMNS], transposed=transposed) for k in starts])
+        solution: Array = self.lu.solve(right, "T" if transposed else "N")
+        if not np.isfinite(solution).all():
+            raise SingularError("the circuit equations are singular")
+        return self.finish(solution) if self.finish else solution
+
+
+def factorize(matrix: Sparse, *, definite: bool = False) -> Factor:
+    """LU factors. A `definite` matrix needs no pivoting, which allows an ordering with half the fill."""
+    try:
+        if definite:
+            options = {"SymmetricMode": True}
+            return Factor(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options))
+        return Factor(splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0.1))
+    except RuntimeError:
+        raise SingularError("the circuit equations are singular") from None
+
+
+def is_symmetric(matrix: Sparse) -> bool:
+    return _is_rounding(matrix - matrix.T, matrix)
+
+
+def _is_rounding(difference: Sparse, matrix: Sparse) -> bool:
+    return not difference.nnz or bool(abs(difference).max() <= 1e-14 * abs(matrix).max())
+
+
+def is_semidefinite(matrix: Sparse) -> bool:
+    """Whether a symmetric matrix has no eigenvalue below zero, beyond rounding."""
+    diagonal, row_sums = matrix.diagonal(), abs(matrix).sum(axis=0)
+    if (2 * diagonal >= row_sums * (1 - _ROUNDING)).all():
+        return True
+    used = np.flatnonzero(row_sums)
+    if (diagonal[used] <= 0).any():
+        return False
+    scale = sparse.diags_array(diagonal[used] ** -0.5)
+    shifted = scale @ matrix[used][:, used] @ scale + _ROUNDING * sparse.eye_array(len(used))
+    try:
+        lu = factorize(shifted.tocsc(), definite=True).lu
+    except SingularError:
+        return False
+    return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal().real > 0).all())
+
+
+class Pencil:
+    """A system in variables scaled so that G + ωC has a diagonal near 1. H is unchanged.
+
+    The scaling is a congruence, and puts volts and amperes on the one footing of power. A system that is
+    not dissipative has no such footing; if it stays badly scaled, its rows and columns are equilibrated.
+    """
+
+    def __init__(self, system: Descriptor, omega: float) -> None:
+        self.omega = omega
+        self.order = system.order
+        self._system = system
+        scale = _weights(system, omega) ** -0.5
+        self._rescale(scale, scale)
+        self.is_symmetric = is_symmetric(self.G) and is_symmetric(self.C)
+        loss = self.G if self.is_symmetric else ((self.G + self.G.T) / 2).tocsc()
+        if not self.is_symmetric:
+            loss.data[np.abs(loss.data) < 1e-15 * abs(self.G).max()] = 0
+        has_storage = (self.is_symmetric or is_symmetric(self.C)) and is_semidefinite(self.C)
+        self.is_dissipative = has_storage and is_semidefinite(loss)
+        self.is_diffusive = self.is_symmetric and self.is_dissipative
+        """RC-like: real poles only."""
+        if not self.is_dissipative and not self.is_symmetric and abs(self.G).max() > 1e4:
+            self._rescale(*_equilibration((abs(system.G) + omega * abs(system.C)).tocsc()))
+
+    def _rescale(self, rows: Array, columns: Array) -> None:
+        system = self._system
+        self.row_scale, self.column_scale = rows, columns
+        self.G, self.C = _scaled(system.G, rows, columns), _scaled(system.C, rows, columns)
+        self.B = _scaled(system.B, rows, np.ones(system.B.shape[1]))
+        self.L = _scaled(system.L, np.ones(system.L.shape[0]), columns)
+
+    @cached_property
+    def is_collocated(self) -> bool:
+        """L = Bᵀ: each output is the partner of an input, as at a port."""
+        return self.L.T.shape == self.B.shape and _is_rounding((self.L.T - self.B).tocsc(), self.B)
+
+    @property
+    def is_passive(self) -> bool:
+        """Passive in the form that every congruence keeps: C = Cᵀ ⪰ 0, G + Gᵀ ⪰ 0 and L = Bᵀ."""
+        return self.is_dissipative and self.is_collocated
+
+    @cached_property
+    def currents(self) -> Array | None:
+        """A mask of unknowns whose change of sign transposes the pencil, if there is one (RLC has)."""
+        if self.is_symmetric:
+            return np.zeros(self.order, bool)
+        edges = []
+        for matrix in (self.G, self.C):
+            entries = sparse.triu(matrix.multiply(matrix.T), 1, format="coo")
+            flips = self.order * (entries.data < 0)
+            edges += [(entries.row, entries.col + flips), (entries.row + self.order, entries.col + self.order - flips)]
+        labels = components(2 * self.order, np.vstack([np.column_stack(pair) for pair in edges]))
+        mask: Array = labels[: self.order] > labels[self.order :]
+        signs = sparse.diags_array(1.0 - 2 * mask)
+        return mask if all(is_symmetric((signs @ matrix).tocsc()) for matrix in (self.G, self.C)) else None
+
+    def factor(self, s: complex) -> Factor:
+        """Factors of G + sC. At s = 0 they give the limit s → 0 where charge or flux is conserved."""
+        if s == 0 and self._system.conserved:
+            return self._factor_conserving(self._system.conserved)
+        matrix = self.G + (s.real if s.imag == 0 else s) * self.C
+        return factorize(matrix.tocsc(), definite=self.is_diffusive)
+
+    def _factor_conserving(self, conserved: Conserved) -> Factor:
+        """Pin one unknown per null vector N, then move along N until Nᵀ C x = 0."""
+        ones = np.ones(len(conserved.pivots))
+        N, left = (_scaled(conserved.vectors, 1 / scale, ones) for scale in (self.column_scale, self.row_scale))
+        pins = np.zeros(self.order)
+        pins[conserved.pivots] = 1
+        stored = (left.T @ self.C).tocsr()
+        capacity = (stored @ N).tocsc()
+        # A loop of perfectly coupled inductors, or a node with no capacitance, stores nothing.
+        diagonal = capacity.diagonal()
+        inner = factorize((capacity + sparse.diags_array(1e-14 * diagonal + (diagonal == 0))).tocsc())
+        pinned = factorize((self.G + sparse.diags_array(pins)).tocsc(), definite=self.is_diffusive)
+        return Factor(pinned.lu, lambda x: x - N @ inner.solve(stored @ x))
+
+    def response(self, f: float) -> Array:
+        """The true H at `f` hertz, by one factorisation."""
+        return np.asarray(self.L @ self.factor(2j * np.pi * f).solve(self.B.toarray()))
+
+
+def _scaled(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
+    data = matrix.data * (rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr)))
+    return sparse.csc_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+
+
+def _equilibration(sizes: Sparse) -> tuple[Array, Array]:
+    """Factors that bring the largest entry of each row, and then of each column, to 1."""
+    ones = np.ones(sizes.shape[0])
+    largest = sizes.max(axis=1).toarray()
+    rows = 1 / np.where(largest > 0, largest, 1.0)
+    largest = _scaled(sizes, rows, ones).max(axis=0).toarray()
+    return rows, 1 / np.where(largest > 0, largest, 1.0)
+
+
+def _weights(system: Descriptor, omega: float) -> Array:
+    weights: Array = np.abs(system.G.diagonal()) + omega * np.abs(system.C.diagonal())
+    for _ in range(2):  # a voltage source has no diagonal: weigh it by what it drives
+        if (missing := weights == 0).any():
+            inverse = np.divide(1, weights, out=np.zeros(len(weights)), where=~missing)
+            weights = np.where(missing, system.G.multiply(system.G).T @ inverse, weights)
+    return np.where(weights > 0, weights, 1.0)

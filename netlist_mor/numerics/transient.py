@@ -1,0 +1,104 @@
+"""Transients from rest, by the two-stage Radau IIA method: third order and L-stable.
+
+The two stages are one complex solve with G + (λ/h)C, so a few step sizes share a few factorisations.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.statespace import StateSpace
+from netlist_mor.models.waveform import Run, Waveform
+from netlist_mor.numerics.pencil import Pencil
+
+_NODES = np.array([1 / 3, 1])
+_LAMBDA = 2 + 1j * np.sqrt(2)  # an eigenvalue of the inverse Butcher matrix, with the vector _STAGES
+_STAGES = np.array([(1 - 2j * np.sqrt(2)) / 9, 1])
+_WEIGHTS = np.linalg.inv(np.column_stack([_STAGES, _STAGES.conj()]))[0]
+_GROWTH = 4
+_BEND = 2e-3
+_LOOK_AHEAD = 128
+
+
+@dataclass(frozen=True)
+class Step:
+    """The step of `size` that ends at `time`: the inputs at its two stages, and the state at its end."""
+
+    time: float
+    size: float
+    inputs: Array
+    state: Array
+
+
+def finest_step(waveforms: Sequence[Waveform], run: Run) -> float:
+    """The run's step, halved until ten fit into the sharpest edge."""
+    needed = min(min(waveform.edge(run) for waveform in waveforms) / 10, run.stop / 200)
+    return float(run.step / 2 ** np.clip(np.ceil(np.log2(run.step / needed) - 1e-6), 0, 30))
+
+
+def integrate(pencil: Pencil, waveforms: Sequence[Waveform], run: Run) -> Iterator[Step]:
+    """Steps grow fourfold where neither the states nor the outputs bend, and stop at the inputs' corners."""
+    unit = finest_step(waveforms, run)
+    total = int(np.ceil(run.stop / unit - 1e-6))
+    corners = sorted(set(np.round(np.concatenate([each.corners(run) for each in waveforms]) / unit, 3).tolist()))
+    sines = [each.edge(run) / unit / 4 for each in waveforms if each.shape == "sin"]
+    longest = min([total / 100, *sines])
+    factor = cache(lambda length: pencil.factor(_LAMBDA / (length * unit)))
+    inputs_at = _sampler(waveforms, run, unit)
+    C, B, L = pencil.C.tocsr(), pencil.B.tocsr(), pencil.L.tocsr()
+    state = np.zeros(pencil.order)
+    peak, output_peak = 0.0, np.zeros(L.shape[0])
+    position, length = 0, 1
+    while position < total:
+        following = bisect_right(corners, position)
+        limit = min(total, corners[following] if following < len(corners) else total)
+        while length > 1 and position + length > limit:
+            length //= _GROWTH
+        inputs = inputs_at(length, position // length)
+        memory = (C @ state) * (_WEIGHTS.sum() * _LAMBDA / (length * unit))
+        solution = factor(length).solve(memory + B @ (inputs @ _WEIGHTS))
+        new = 2 * solution.real
+        off_chord = 2 * (_STAGES[0] * solution).real - (2 * state + new) / 3
+        peak, output_peak = max(peak, np.abs(new).max()), np.maximum(output_peak, np.abs(L @ new))
+        levels = np.maximum(output_peak, 0.1 * output_peak.max()) + 1e-9 * peak + 1e-300
+        bend = max(np.abs(off_chord).max() / (peak + 1e-300), (np.abs(L @ off_chord) / levels).max())
+        if bend > _BEND and length > 1:
+            length //= _GROWTH
+            continue
+        state, position = new, position + length
+        yield Step(position * unit, length * unit, inputs, state)
+        longer = length * _GROWTH
+        if bend < _BEND / (2 * _GROWTH**2) and position % longer == 0 and longer <= longest:
+            length = longer
+
+
+def _sampler(waveforms: Sequence[Waveform], run: Run, unit: float) -> Callable[[int, int], Array]:
+    """The inputs at the stages of the n-th step of a length, computed many steps at a time."""
+
+    @lru_cache(maxsize=32)
+    def batch(length: int, number: int) -> Array:
+        times = (np.arange(_LOOK_AHEAD)[:, None] + number * _LOOK_AHEAD + _NODES) * (length * unit)
+        return np.stack([waveform.values(times, run) for waveform in waveforms], axis=1)
+
+    return lambda length, step: batch(length, step // _LOOK_AHEAD)[step % _LOOK_AHEAD]
+
+
+def replay(model: StateSpace, sizes: Array, inputs: Array) -> Array:
+    """The outputs of `model` under the same method, steps and inputs, with the shape (steps, outputs)."""
+    identity, A = np.eye(model.order), model.A.toarray()
+    states = np.empty((len(sizes), model.order))
+    distinct, which = np.unique(sizes, return_inverse=True)
+    carries = []
+    for index, size in enumerate(distinct):
+        inverse = np.linalg.inv(_LAMBDA / size * identity - A)
+        carries.append(2 * (inverse * (_WEIGHTS.sum() * _LAMBDA / size)).real)
+        states[which == index] = 2 * ((inputs[which == index] @ _WEIGHTS) @ (inverse @ model.B).T).real
+    previous = np.zeros(model.order)
+    for state, index in zip(states, which.tolist(), strict=True):
+        state += carries[index] @ previous
+        previous = state
+    return np.asarray(states @ model.C.T + inputs[:, :, 1] @ model.D.T)

@@ -1,0 +1,78 @@
+"""Block Arnoldi at one expansion point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from netlist_mor.errors import SingularError
+from netlist_mor.models.arrays import Array
+from netlist_mor.numerics.basis import DEFLATION
+from netlist_mor.numerics.pencil import Factor, Pencil
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The Krylov blocks at one point by moment, those of the adjoint system, and (G + sC)⁻¹B."""
+
+    point: complex
+    solution: Array
+    blocks: list[Array]
+    adjoint_blocks: list[Array]
+
+
+def arnoldi(pencil: Pencil, factor: Factor, start: Array, *, transposed: bool = False) -> Iterator[Array]:
+    """Orthonormal blocks of span{R, AR, …} for R = `start` and A = (G + sC)⁻¹C, with deflation."""
+    C = pencil.C.T if transposed else pencil.C
+    found: list[Array] = []
+    block = start
+    while (block := _new_directions(block, found)).shape[1]:
+        found.append(block)
+        yield block
+        block = factor.solve(C @ block, transposed=transposed)
+
+
+def _new_directions(block: Array, found: list[Array]) -> Array:
+    """Two passes of block Gram-Schmidt. The result need only be well-conditioned, not exact."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", block.conj(), block).real)
+    block = block / np.where(lengths > 0, lengths, 1.0)
+    for sweep in range(2):
+        for earlier in found:
+            block -= earlier @ (earlier.conj().T @ block)
+        squares, directions = np.linalg.eigh(block.conj().T @ block)
+        if not len(squares):
+            break
+        # The first pass only stretches what the Gram matrix cannot resolve; the second one judges it.
+        floor = max(1e-14 * squares[-1], DEFLATION**2)
+        kept = squares > 1e-6 if sweep else np.full(len(squares), squares[-1] > DEFLATION**2)
+        block = block @ (directions[:, kept] / np.sqrt(np.maximum(squares[kept], floor)))
+    return block
+
+
+def expand(pencil: Pencil, point: complex, moments: int, *, adjoint: bool = False) -> Expansion:
+    """`moments` Krylov blocks at s = `point`. With `adjoint`, those of the transposed system too."""
+    factor = factor_near(pencil, point)
+    solution = factor.solve(pencil.B.toarray())
+    if not adjoint:
+        return Expansion(point, solution, list(islice(arnoldi(pencil, factor, solution), moments)), [])
+    dual = factor.solve(pencil.L.T.toarray(), transposed=True)
+    width = max(solution.shape[1], dual.shape[1])
+
+    def evenly(start: Array, transposed: bool) -> list[Array]:
+        """The narrower side takes several blocks as one moment, so that both bases grow alike."""
+        sequence = arnoldi(pencil, factor, start, transposed=transposed)
+        groups = (list(islice(sequence, round(width / start.shape[1]))) for _ in range(moments))
+        return [np.hstack(group) for group in groups if group]
+
+    return Expansion(point, solution, evenly(solution, False), evenly(dual, True))
+
+
+def factor_near(pencil: Pencil, point: complex) -> Factor:
+    """Factors at `point` or, if a pole lies exactly there, just beside it."""
+    try:
+        return pencil.factor(point)
+    except SingularError:
+        return pencil.factor(point + 1e-12 * pencil.omega)
+
+

@@ -1,0 +1,111 @@
+"""What a reduction gives, and the measurement that it rests on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.promise import Promise, Reference
+from netlist_mor.models.statespace import StateSpace
+from netlist_mor.numerics.pencil import Pencil
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.reduction.dense import Dense
+from netlist_mor.reduction.krylov import factor_near
+from netlist_mor.reduction.realization import realize
+
+DC_TOLERANCE = 1e-5
+"""How exact "DC exact" has to be in the promise's own measure, which magnifies rounding."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The response of the full system at frequencies `f` that built no model, and at DC if promised."""
+
+    f: Array
+    H: Array
+    dc: Array | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`system` and `model` are two forms of one model; `error` is the worse one's over `checks` true solves."""
+
+    system: Dense
+    model: StateSpace
+    error: float
+    worst_frequency: float
+    dc_error: float | None
+    is_passive: bool
+    points: tuple[complex, ...]
+    checks: int
+
+    def keeps(self, promise: Promise) -> bool:
+        is_exact = self.dc_error is None or self.dc_error <= min(DC_TOLERANCE, promise.tol)
+        return self.error <= promise.tol and is_exact and self.model.is_stable
+
+
+def check_count(pencil: Pencil) -> int:
+    """How many true solves to spend on the measurement: many where they are cheap."""
+    cost = pencil.G.nnz + pencil.C.nnz
+    return 2 * int(np.clip(600_000 // (cost + 1), 2 if pencil.is_diffusive else 4, 16))
+
+
+def true_responses(pencil: Pencil, f: list[float], pool: Pool) -> Array:
+    B = pencil.B.toarray()
+    return np.array(pool.map(lambda point: pencil.L @ factor_near(pencil, 2j * np.pi * point).solve(B), f))
+
+
+def judge(
+    pencil: Pencil, sweep: Reference, system: Dense, model: StateSpace, truth: Truth, points: list[complex]
+) -> Outcome:
+    """Prove `model` passive if it can be, and measure it. `sweep` sets the floors that span the band."""
+    promise = sweep.promise
+    passive = _made_passive(system, model, promise) if pencil.is_passive else None
+    system, model = passive or (system, model)
+    strict = replace(sweep, promise=replace(promise, noise=0.0))
+    errors = np.max([errors_at(strict, truth.f, truth.H, form.response(truth.f)) for form in (model, system)], axis=0)
+    dc_error = None
+    if truth.dc is not None:
+        zero = np.zeros(1)
+        dc_error = float(errors_at(sweep, zero, truth.dc[None], model.response(zero))[0])
+    return Outcome(
+        system=system,
+        model=model,
+        error=float(errors.max()),
+        worst_frequency=float(truth.f[errors.argmax()]),
+        dc_error=dc_error,
+        is_passive=passive is not None,
+        points=tuple(points),
+        checks=len(truth.f),
+    )
+
+
+def errors_at(sweep: Reference, f: Array, true: Array, H: Array) -> Array:
+    """The error of H against `true` at each of `f`, with the floors that the whole `sweep` sets."""
+    peaks = sweep.H[np.unique(np.abs(sweep.H).argmax(axis=0))]
+    reference = Reference.of(sweep.promise, f, np.concatenate([true, peaks]))
+    return np.asarray(reference.errors(np.concatenate([H, peaks])).max(axis=0)[: len(f)])
+
+
+def _made_passive(system: Dense, model: StateSpace, promise: Promise) -> tuple[Dense, StateSpace] | None:
+    """A congruence is passive up to rounding. This takes the rounding off the gain of its realisation.
+
+    None if the gain is too far above 1 for that, so that the realisation cannot be trusted.
+    """
+    z0 = promise.z0
+    if z0 is None or not model.is_stable or (excess := _excess_gain(model, z0, promise.fmax)) > 1e-6:
+        return None
+    if excess > 1e-12:  # mostly a net without a DC path, which a trace of leakage mends
+        system = system.loaded(2 * excess / z0)
+        model = realize(system)
+        excess = _excess_gain(model, z0, promise.fmax)
+    if excess > 1e-12:
+        cut = 1.5 * excess
+        model = replace(model, C=model.C * (1 - cut), D=model.D * (1 - cut) + np.eye(len(model.D)) * cut * z0 / 2)
+    return system, model
+
+
+def _excess_gain(model: StateSpace, z0: float, fmax: float) -> float:
+    poles = model.poles / (2 * np.pi)
+    f = np.concatenate([[0], np.abs(poles), poles.imag[poles.imag > 0], fmax * np.logspace(-9, 9, 73)])
+    return float(np.linalg.svd(model.as_scattering(z0).response(f), compute_uv=False).max(initial=0)) - 1

@@ -1,0 +1,1 @@
+"""The SPICE reader; `reader.read_netlist` is its entry."""

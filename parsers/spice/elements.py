@@ -1,0 +1,166 @@
+"""The element cards that are not plain: options, expressions, waveforms and controlled sources."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from netlist_mor.errors import InputError
+from netlist_mor.models.expression import Call, Expression, Name
+from netlist_mor.models.netlist import Stimulus
+from netlist_mor.parsers.spice.fields import split_fields, split_options, without_parentheses
+from netlist_mor.parsers.spice.values import Values
+
+_BEHAVIOURAL = re.compile(
+    r"(?<![\w.])(?:[vi]\s*\(|(?:time|freq|frequency|hertz|temper)\b)|\b(?:poly|table|laplace)\b", re.I
+)
+_THERMAL = frozenset({"tc", "tc1", "tc2", "tce"})
+_RATINGS = frozenset({"tol", "pwr", "mfg", "pn", "type", "v", "irms", "ipk", "noisy", "noise", "bv_max"})
+_PARASITICS = {"r": (), "c": ("rser", "lser", "rpar", "cpar"), "l": ("rser", "rpar", "cpar")}
+_MODEL_GEOMETRY = frozenset({"rsh", "narrow", "short", "defw", "cj", "cjsw", "tnom", "kf", "af"})
+_SHAPES = {"pulse": (2, 7), "sin": (2, 6), "exp": (2, 6), "pwl": (2, 2**62)}
+_DECIMAL_COMMA = re.compile(r"\S+\s+\S+\s+\S+\s+(\d+,\d\S*)")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One linear element. `sensed` holds the two nodes of E and G, or the source of F and H."""
+
+    kind: str
+    name: str
+    nodes: tuple[str, str]
+    value: Expression
+    stimulus: Stimulus | None = None
+    sensed: tuple[str, ...] = ()
+    thermal: bool = False
+
+
+@dataclass(frozen=True)
+class ElementReader:
+    """`models` holds the options of each `.model`; `is_parameter` knows every parameter name."""
+
+    values: Values
+    models: Mapping[str, Mapping[str, str]]
+    is_parameter: Callable[[str], bool]
+
+    def rows(self, text: str) -> list[Row] | None:
+        """The linear elements of a card, or None if it is anything else and must pass through."""
+        kind = text[0].lower()
+        if kind not in "rclviefgh":
+            return None
+        name, *fields = split_fields(text if kind in "rcl" else without_parentheses(text))
+        if len(fields) < (2 if kind in "vi" else 3):
+            needs = "two nodes" if kind in "vi" else "two nodes and a value"
+            raise InputError(f"{name} needs {needs}")
+        if kind in "rcl" and (comma := _DECIMAL_COMMA.match(text)):
+            raise InputError(f"the value {comma[1]} of {name} has a comma; write a decimal point")
+        tail = text.split(None, 3)[3:]
+        if tail and _BEHAVIOURAL.search(" ".join(fields[2:]) if kind in "rclvi" else tail[0]):
+            return None
+        row = Row(kind, name, (fields[0], fields[1]), 0.0)
+        if kind in "rcl":
+            return self._passive(row, *split_options(fields[2:]))
+        if kind in "vi":
+            return self._source(row, fields[2:], "".join(tail))
+        return self._controlled(row, *split_options(fields[2:]))
+
+    def _passive(self, row: Row, words: list[str], options: dict[str, str]) -> list[Row] | None:
+        model = next((word for word in words if self._is_model(word, words)), None)
+        words = [word for word in words if word != model]
+        if row.kind in options:
+            words.append(options.pop(row.kind))
+        thermal = any(self._is_set(options.pop(key)) for key in _THERMAL & options.keys())
+        if model is not None:
+            settings = self.models.get(model.lower())
+            if settings is None or not all(self._is_inert(*setting) for setting in settings.items()):
+                return None
+            thermal |= any(self._is_set(settings[key]) for key in _THERMAL & settings.keys())
+        geometry = {"w", "l"} if row.kind != "l" else set()
+        if len(words) != 1 or options.keys() - _RATINGS - geometry - {"m", "scale", *_PARASITICS[row.kind]}:
+            return None
+        value = self.values.expression(words[0])
+        if isinstance(value, Name) and geometry & options.keys() and not self.is_parameter(value.name):
+            return None  # a model from elsewhere, sized by w and l
+        if "scale" in options:
+            value = _combine("*", value, self.values.expression(options["scale"]))
+        rows = self._with_parasitics(replace(row, value=value, thermal=thermal), options)
+        return [self._multiplied(row, options.get("m")) for row in rows]
+
+    def _is_model(self, word: str, words: list[str]) -> bool:
+        key = word.lower()
+        if self.is_parameter(key) and len(words) == 1:
+            return False
+        is_word = key[0].isalpha() and "(" not in key and not self.is_parameter(key)
+        return key in self.models or (len(words) == 2 and is_word)
+
+    def _is_set(self, text: str) -> bool:
+        return any(self.values.number(part) != 0 for part in text.strip("()").split(","))
+
+    def _is_inert(self, key: str, text: str) -> bool:
+        """Whether a model's setting leaves an element's stated value alone at nominal temperature."""
+        return key in _THERMAL | _MODEL_GEOMETRY or (key in ("r", "c", "l") and self.values.number(text) == 1)
+
+    def _with_parasitics(self, row: Row, options: dict[str, str]) -> list[Row]:
+        """LTspice's series and parallel parts of an inductor or a capacitor."""
+        extra = []
+        outer, start = row.nodes, row.nodes[0]
+        for key in _PARASITICS[row.kind]:
+            if key in options and self._is_set(options[key]):
+                name, nodes = f"{row.name}#{key}", outer
+                if key.endswith("ser"):
+                    nodes, start = (start, name), name
+                extra.append(Row(key[0], name, nodes, self.values.expression(options[key])))
+        return [replace(row, nodes=(start, outer[1])), *extra]
+
+    def _multiplied(self, row: Row, count: str | None) -> Row:
+        if count is None:
+            return row
+        operator = "/" if row.kind in "rl" else "*"
+        return replace(row, value=_combine(operator, row.value, self.values.expression(count)))
+
+    def _source(self, row: Row, fields: list[str], text: str) -> list[Row] | None:
+        groups: dict[str, list[Expression]] = {"dc": []}
+        group = groups["dc"]
+        for field in fields:
+            key, _, word = field.partition("=") if field[:3].lower() in ("dc=", "ac=") else (field, "", "")
+            key = "sin" if key.lower() == "sine" else key.lower()
+            if key in ("dc", "ac") or key in _SHAPES:
+                group = groups.setdefault(key, [])
+            else:
+                word = field
+            if not word:
+                continue
+            is_level = row.kind == "i" and word[-1] in "aA"
+            number = self.values.number(word, amperes=True) if is_level else None
+            value = self.values.expression(word) if number is None else number
+            is_keyword = isinstance(value, Name) and word[0].isalpha() and not self.is_parameter(value.name)
+            if "=" in word or (is_keyword and len(fields) > 1) or (word[0] == "+" and "pwl" in groups):
+                return None
+            group.append(value)
+        dc, ac = groups.pop("dc"), groups.pop("ac", None)
+        if len(dc) > 1 or len(ac or ()) > 2 or len(groups) > 1:
+            return None
+        shape, arguments = next(iter(groups.items()), (None, []))
+        if shape is not None:
+            fewest, most = _SHAPES[shape]
+            if not fewest <= len(arguments) <= most or (shape == "pwl" and len(arguments) % 2):
+                return None
+        magnitude, phase = (0.0, 0.0) if ac is None else (*ac, *(1.0, 0.0)[len(ac) :])
+        stimulus = Stimulus(text, bool(dc), (magnitude, phase), shape, tuple(arguments))
+        is_constant = shape is None and ac is None
+        return [replace(row, value=dc[0] if dc else 0.0, stimulus=None if is_constant else stimulus)]
+
+    def _controlled(self, row: Row, words: list[str], options: dict[str, str]) -> list[Row] | None:
+        if words and words[0].lower() in ("vcvs", "vccs", "cccs", "ccvs"):
+            words = words[1:]
+        if len(words) != (3 if row.kind in "eg" else 2) or options.keys() - ({"m"} if row.kind in "fg" else set()):
+            return None
+        if words[0].lower() in ("value", "vol", "cur", "pwl", "delay", "opamp", "transformer", "vcr", "vccap"):
+            return None
+        row = replace(row, value=self.values.expression(words[-1]), sensed=tuple(words[:-1]))
+        return [self._multiplied(row, options.get("m"))]
+
+
+def _combine(operator: str, left: Expression, right: Expression) -> Expression:
+    if isinstance(left, float) and isinstance(right, float) and right != 0:
+        return left * right if operator == "*" else left / right
+    return Call(operator, (left, right))

@@ -1,0 +1,54 @@
+"""The nodes and elements that a card names. Naming too much is safe: it only keeps more."""
+
+import re
+
+from netlist_mor.models.netlist import Card
+from netlist_mor.parsers.spice.fields import node_count, split_fields
+
+OUTPUT_COMMANDS = frozenset({".print", ".plot", ".probe", ".save", ".graph", ".wrdata", ".write"})
+_NAME_NOTHING = frozenset(
+    {".tran", ".ac", ".op", ".temp", ".width", ".title", ".model", ".section", ".library", ".global"}
+    | {".option", ".options", ".opt", ".opti", ".set", ".echo", ".control", ".endc", ".end"}
+)
+_PROBE = re.compile(r"(?<![\w.])(v(?:[mpri]|db|t)?|n|i(?:[mpri1-4]|db|t|sub)?|[pw])\s*\(([^()]*)\)")
+_DEVICE_VECTOR = re.compile(r"@([^\s\[]+)\[|([^\s(),=]+)#branch")
+_WORD = re.compile(r"[^\s(),={}'\"]+")
+_OPERAND = re.compile(r"[^\s(),={}'\"*/+^-]+")
+
+
+def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = False) -> Card:
+    """A card that passes through. With `whole`, any word of it may be a name."""
+    name, *fields = split_fields(text) or [text]
+    keyword = "." + name.lower().lstrip(".") if in_control else name.lower()
+    rest = text[len(name) :].lower()
+    if keyword in _NAME_NOTHING:
+        return Card(keyword, tuple(fields), line, in_control=in_control)
+    nodes: set[str] = set()
+    elements = {device or branch for device, branch in _DEVICE_VECTOR.findall(rest)}
+    differences: set[tuple[str, str]] = set()
+    for function, inside in _PROBE.findall(rest):
+        names = [word.strip("{}'\"") for word in inside.replace(",", " ").split()]
+        (nodes if function[0] in "vn" else elements).update(names)
+        if function[0] == "v" and len(names) == 2:
+            differences.add((names[0], names[1]))
+    if keyword.startswith(".") or whole:
+        bare = _PROBE.sub(" ", rest)
+        words = set(_WORD.findall(bare)) | set(_OPERAND.findall(bare))
+        if keyword not in OUTPUT_COMMANDS and keyword not in (".pz", ".connect") and not whole:
+            words = {word for word in words if not word[0].isdigit()}
+        nodes |= words
+        elements |= words | {word.partition(":")[0] for word in words} | ({keyword} if whole else set())
+    else:
+        words = _terminals(keyword, fields)
+        nodes |= words
+        if keyword[0] in "fhwkas":
+            elements |= words
+    return Card(
+        keyword, tuple(fields), line, frozenset(nodes), frozenset(elements), frozenset(differences), in_control
+    )
+
+
+def _terminals(name: str, fields: list[str]) -> set[str]:
+    plain = [field for field in fields[: node_count(name)] if "=" not in field]
+    words = {field.lower() for field in plain} | set(_WORD.findall(" ".join(plain).lower()))
+    return words | {word.strip("[]~«»") for word in words}

@@ -1,0 +1,169 @@
+"""From files to statements: continuation lines, comments, `.include` and `.lib`."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from netlist_mor.errors import InputError
+from netlist_mor.models.listing import Chunk, Include, Listing
+from netlist_mor.parsers.files import read_text
+from netlist_mor.parsers.spice.fields import split_fields, strip_comment
+
+MAX_INCLUDE_DEPTH = 50
+MAX_INCLUDES = 100_000
+
+_WORD = r"[!#%&*+\-.0-9:<>?@A-Z\[\\\]^_a-z|~][!#$%&*+\-./0-9:<>?@A-Z\[\\\]^_a-z|~]*+"
+_NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+(?:[b-wB-W][a-zA-Z]*+)?+"
+_PLAIN = re.compile(rf"(?:(?=[rclkviRCLKVI]){_WORD}[ \t]++{_WORD}[ \t]++{_WORD}[ \t]++{_NUMBER}[ \t]*+\n)++")
+_CONTINUATION = re.compile(r"(?:[ \t]*+(?:(?:[*;$]|//).*)?\n)*+[ \t]*+\+(.*)\n")
+_IGNORED = re.compile(r"(?:[ \t]*+(?:(?:[*;$]|//).*)?\n)++")
+_SECTION_END = re.compile(r"^[ \t]*\.endl\b.*\n", re.IGNORECASE | re.MULTILINE)
+_INCLUDE = re.compile(r"\.(inc|incl|include|lib)\s+(.*\S)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    """One card without its comments; or, if `count` is set, that many plain four-field cards."""
+
+    text: str
+    line: int
+    count: int = 0
+
+
+class Scanner:
+    """Reads a netlist and all that it includes, and builds the listing on the way."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self._chunks: list[Chunk] = []
+        self._includes: list[Include] = []
+        self._ends: dict[int, int] = {}
+        self._open: list[tuple[Path, str | None]] = []
+        self._line = 0
+
+    @property
+    def listing(self) -> Listing:
+        return Listing(tuple(self._chunks), tuple(self._includes), self._ends)
+
+    def scan(self, text: str, path: Path, *, has_title: bool) -> list[Statement]:
+        """The statements of the main file, up to `.end`."""
+        self._open.append((path.resolve(), None))
+        return list(self._file(text, path, 1, skip_first=has_title))
+
+    def _file(self, text: str, path: Path, number: int, *, skip_first: bool = False) -> Iterator[Statement]:
+        """`text` starts at line `number` of `path`."""
+        chunk_start, chunk_line = 0, self._line
+        position = text.index("\n") + 1 if skip_first else 0
+        self._line += skip_first
+        in_control = False
+        while position < len(text):
+            start, line = position, self._line
+            statement, position = _next_statement(text, position, line, in_control)
+            self._line += text.count("\n", start, position)
+            if statement is None:
+                continue
+            if statement.count or not statement.text.startswith("."):
+                self._note_end(statement)
+                yield statement
+                continue
+            self._note_end(statement)
+            keyword = statement.text.split()[0].lower()
+            in_control = keyword == ".control" or (in_control and keyword != ".endc")
+            here = (path, number + line - chunk_line)
+            if keyword == ".end" and len(self._open) == 1:
+                self._line += text.count("\n", position)
+                break
+            if not (include := _INCLUDE.fullmatch(statement.text)):
+                yield statement
+            elif end := _section_end(include, text, position):
+                self._line += text.count("\n", position, end)
+                position = end
+                yield Statement(f".section {include[2]}", line)
+            else:
+                self._chunks.append(Chunk(chunk_line, str(path), number, text[chunk_start:position]))
+                number += self._line - chunk_line
+                yield from self._include(include[1].lower() == "lib", include[2], line, *here)
+                chunk_start, chunk_line = position, self._line
+        self._chunks.append(Chunk(chunk_line, str(path), number, text[chunk_start:]))
+
+    def _note_end(self, statement: Statement) -> None:
+        if not statement.count and self._line > statement.line + 1:
+            self._ends[statement.line] = self._line
+
+    def _include(self, is_lib: bool, words: str, line: int, parent: Path, number: int) -> Iterator[Statement]:
+        fields = [field.strip("'\"") for field in split_fields(words)]
+        section = fields[1] if is_lib and len(fields) > 1 else None
+        written = fields[0] if is_lib or words[0] in "'\"" else words
+        path = _find(written, parent)
+        if path is None and is_lib and section is None:
+            cause = f'the library "{written}" is not here; the card is left for the simulator to resolve'
+            self.warnings.append(str(InputError(cause, parent, number)))
+            yield Statement(f".library {words}", line)
+            return
+        if path is None:
+            raise InputError(f'the included file "{written}" does not exist', parent, number)
+        key = (path.resolve(), section and section.lower())
+        if key in self._open:
+            raise InputError(f'circular include: "{written}" is already being read', parent, number)
+        if len(self._open) > MAX_INCLUDE_DEPTH or len(self._includes) > MAX_INCLUDES:
+            limits = f"{MAX_INCLUDE_DEPTH} levels or {MAX_INCLUDES:,} files"
+            raise InputError(f"includes go beyond {limits}", parent, number)
+        text, first = read_text(path), 1
+        if section is not None:
+            heading = re.search(rf"(?im)^[ \t]*\.lib[ \t]+{re.escape(section)}[ \t]*(?:[$;*].*)?\n", text)
+            end = heading and _SECTION_END.search(text, heading.end())
+            if not heading or not end:
+                raise InputError(f'"{written}" has no section "{section}" ended by .endl', parent, number)
+            text, first = text[heading.end() : end.start()], text.count("\n", 0, heading.end()) + 1
+        start = self._line
+        self._open.append(key)
+        yield from self._file(text, path, first)
+        self._open.pop()
+        self._includes.append(Include(line, range(start, self._line), path, written, section))
+
+
+def _next_statement(text: str, start: int, line: int, in_control: bool) -> tuple[Statement | None, int]:
+    """The statement at `start`, or None for comments, and where the next one starts."""
+    if not in_control and (run := _PLAIN.match(text, start)):
+        end = run.end()
+        if _CONTINUATION.match(text, end):
+            end = max(start, text.rfind("\n", start, end - 1) + 1)
+        if end > start:
+            return Statement(text[start:end], line, text.count("\n", start, end)), end
+    if ignored := _IGNORED.match(text, start):
+        return None, ignored.end()
+    end = text.index("\n", start) + 1
+    parts = [text[start : end - 1] if in_control else strip_comment(text[start : end - 1])]
+    while True:
+        if parts[-1].endswith(("\\\\", " \\")) and end < len(text):  # HSPICE's continuation
+            parts[-1] = parts[-1].rstrip("\\")
+            stop = text.index("\n", end) + 1
+            more, end = text[end : stop - 1], stop
+        elif continuation := _CONTINUATION.match(text, end):
+            more, end = continuation[1], continuation.end()
+        else:
+            break
+        parts.append(strip_comment(more, " ".join(parts[:6])))
+    card = " ".join(parts).strip()
+    return (Statement(card, line) if card else None), end
+
+
+def _section_end(card: re.Match[str], text: str, position: int) -> int | None:
+    """Where the section ends, if `card` opens a `.lib NAME … .endl` section."""
+    if card[1].lower() != "lib" or not re.fullmatch(r"[\w-]+", card[2]):
+        return None
+    end = _SECTION_END.search(text, position)
+    return end.end() if end else None
+
+
+def _find(written: str, parent: Path) -> Path | None:
+    """The file beside `parent`, else below the working directory, as simulators look for it."""
+    name = os.path.expandvars(written)
+    for spelling in (name, name.replace("\\", "/")):
+        path = Path(os.path.expanduser(spelling))  # noqa: PTH111 (Path.expanduser raises on unknown users)
+        for candidate in (parent.parent / path, path):
+            if os.path.isfile(candidate):  # noqa: PTH113 (Path.is_file raises on overlong names)
+                return candidate
+    return None
