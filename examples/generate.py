@@ -1,6 +1,6 @@
 """Generated circuits, for the demo, the tests and the benchmarks.
 
-    python examples/generate.py bus > bus.sp
+python examples/generate.py bus > bus.sp
 """
 
 import random
@@ -13,7 +13,9 @@ def subcircuit(title: str, name: str, pins: list[str], cards: list[str]) -> str:
     return "\n".join([f"* {title}", f".subckt {name} {' '.join(pins)}", *cards, f".ends {name}", ""])
 
 
-def bus(wires: int = 4, segments: int = 500, length: float = 5e-3, ohms: float = 4e3, ground: str = "0") -> str:
+def bus(
+    wires: int = 4, segments: int = 500, length: float = 5e-3, ohms: float = 4e3, ground: str = "0"
+) -> str:
     """Coupled RLCK lines with no DC path to ground. `length` is in metres, and `ohms` per metre."""
     step = length / segments
     cards = []
@@ -25,7 +27,9 @@ def bus(wires: int = 4, segments: int = 500, length: float = 5e-3, ohms: float =
                 f"C{w}_{k} n{w}_{k + 1} {ground} {1e-10 * step:.6e}",
             ]
         cards += [f"CC{w}_{k} n{w}_{k + 1} n{w + 1}_{k + 1} {3e-11 * step:.6e}" for w in range(wires - 1)]
-        cards += [f"K{a}_{b}_{k} L{a}_{k} L{b}_{k} {0.35 ** (b - a):.6f}" for a, b in combinations(range(wires), 2)]
+        cards += [
+            f"K{a}_{b}_{k} L{a}_{k} L{b}_{k} {0.35 ** (b - a):.6f}" for a, b in combinations(range(wires), 2)
+        ]
     pins = [f"n{w}_{k}" for k in (0, segments) for w in range(wires)] + [ground] * (ground != "0")
     return subcircuit(f"{wires} coupled lines of {segments} segments", "bus", pins, cards)
 
@@ -54,7 +58,11 @@ def supply(side: int = 24, pins: int = 4, seed: int = 1) -> str:
     cards += [f"C{k} {node} 0 0.1p" for k, node in enumerate(nodes)]
     for k, node in enumerate(rng.sample(nodes, 6)):
         farads = rng.choice([10e-9, 100e-9, 1e-6, 10e-6])
-        cards += [f"RD{k} {node} d{k} {rng.uniform(5, 30):.3f}m", f"LD{k} d{k} e{k} 0.4n", f"CD{k} e{k} 0 {farads}"]
+        cards += [
+            f"RD{k} {node} d{k} {rng.uniform(5, 30):.3f}m",
+            f"LD{k} d{k} e{k} 0.4n",
+            f"CD{k} e{k} 0 {farads}",
+        ]
     return subcircuit(f"Power plane of {side} by {side} cells", "supply", rng.sample(nodes, pins), cards)
 
 
@@ -70,7 +78,9 @@ def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) 
         peak, delay = rng.uniform(1, 5), 0.1 * (1 + k % shapes)
         cards.append(f"I{k} {node} 0 pulse({peak / 20:.4f}m {peak:.4f}m {delay:.2f}n 0.1n 0.1n 0.2n 2n)")
     probes = " ".join(f"v({node})" for node in rng.sample(nodes, 5))
-    return "\n".join(["Power grid with switching loads", *cards, ".tran 10p 5n", f".print tran {probes}", ".end", ""])
+    return "\n".join(
+        ["Power grid with switching loads", *cards, ".tran 10p 5n", f".print tran {probes}", ".end", ""]
+    )
 
 
 CIRCUITS: dict[str, Callable[[], str]] = {"bus": bus, "mesh": mesh, "supply": supply, "grid_deck": grid_deck}

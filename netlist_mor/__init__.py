@@ -1,1 +1,44 @@
-"""netlist-mor."""
+"""Small, passive, drop-in SPICE models from big linear netlists, with a measured error.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from netlist_mor.errors import InputError, NetlistMorError, SimulatorError
+from netlist_mor.version import VERSION
+
+if TYPE_CHECKING:
+    from netlist_mor.flows.check import Findings, check
+    from netlist_mor.flows.read import read
+    from netlist_mor.flows.reduce import reduce
+    from netlist_mor.flows.results import Model, Reduction
+    from netlist_mor.flows.verify import Verification, verify
+
+__version__ = VERSION
+__all__ = [
+    "Findings",
+    "InputError",
+    "Model",
+    "NetlistMorError",
+    "Reduction",
+    "SimulatorError",
+    "Verification",
+    "check",
+    "read",
+    "reduce",
+    "verify",
+]
+
+_HOMES = {"Findings": "check", "Model": "results", "Reduction": "results", "Verification": "verify"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.flows.{_HOMES.get(name, name)}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -48,8 +48,12 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The text of a file, each line ended by a newline."""
-    text = _decode(read_bytes(path), path)
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The text in `data`, each line ended by a newline."""
+    text = _characters(data, path)
     if "\0" in text:
         raise InputError("this is not a text file", path, text.count("\n", 0, text.index("\0")) + 1)
     return tidy(text)
@@ -63,7 +67,7 @@ def tidy(text: str) -> str:
     return text if text.endswith("\n") else text + "\n"
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _characters(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"  # LTspice writes no mark

@@ -54,7 +54,9 @@ class Flattener:
         copies = given.pop("m", 1.0) if "m" not in called.defaults else 1.0
         flat = self._plain.get(called)
         if flat is None:
-            flat = self.flatten(called, Scope(netlist.listing, called, caller, given=given, open_names=netlist.swept))
+            flat = self.flatten(
+                called, Scope(netlist.listing, called, caller, given=given, open_names=netlist.swept)
+            )
             if self._is_plain(called):
                 self._plain[called] = flat
         return flat if copies == 1 else replace(flat, circuit=_in_parallel(flat.circuit, copies))
@@ -83,12 +85,16 @@ class Flattener:
                 cause = f"with {instance.name}, {body.title} expands to more than {MAX_ELEMENTS:,} elements"
                 raise self.hierarchy.netlist.listing.error(instance.line, cause)
             try:
-                given = {name: scope.evaluate(value, instance.line) for name, value in instance.arguments.items()}
+                given = {
+                    name: scope.evaluate(value, instance.line) for name, value in instance.arguments.items()
+                }
             except Varies as varies:
                 kept[instance.line] = f"it depends on {varies}"
                 continue
             if given.get("m", 1) <= 0 and "m" not in called.defaults:
-                raise self.hierarchy.netlist.listing.error(instance.line, f"m of {instance.name} must be positive")
+                raise self.hierarchy.netlist.listing.error(
+                    instance.line, f"m of {instance.name} must be positive"
+                )
             groups[called, tuple(given.items())].append(instance)
         return groups
 
@@ -134,7 +140,9 @@ class Flattener:
         for row, stimulus in elements.stimuli.items():
             line = int(elements.line[row])
             try:
-                size, phase, *arguments = (scope.evaluate(x, line) for x in (*stimulus.ac, *stimulus.arguments))
+                size, phase, *arguments = (
+                    scope.evaluate(x, line) for x in (*stimulus.ac, *stimulus.arguments)
+                )
             except Varies as varies:
                 kept[line] = f"it depends on {varies}"
                 continue
@@ -179,7 +187,9 @@ def _evaluated(
 def _keep_partners(circuit: Circuit, kept: dict[int, str]) -> None:
     """Cards that name each other stay together: K with its inductors, F and H with their source."""
     inductors, couplings = circuit.line[circuit.couplings[:, :2]], circuit.couplings[:, 2:]
-    links = np.vstack([np.hstack([inductors, couplings]), circuit.line[circuit.current_controls[:, [0, 1, 1]]]])
+    links = np.vstack(
+        [np.hstack([inductors, couplings]), circuit.line[circuit.current_controls[:, [0, 1, 1]]]]
+    )
     while (touched := np.isin(links, list(kept)).any(axis=1)).any():
         for line in np.unique(links[touched]).tolist():
             kept.setdefault(line, "it is tied to a card that stays")
@@ -191,7 +201,9 @@ def _in_parallel(circuit: Circuit, copies: float) -> Circuit:
     factor = np.ones(len(circuit.kind))
     factor[np.isin(circuit.kind, (Kind.C, Kind.G, Kind.I))] = copies
     factor[np.isin(circuit.kind, (Kind.R, Kind.L, Kind.H))] = 1 / copies
-    sources = {row: replace(source, scale=source.scale * factor[row]) for row, source in circuit.sources.items()}
+    sources = {
+        row: replace(source, scale=source.scale * factor[row]) for row, source in circuit.sources.items()
+    }
     return replace(circuit, value=circuit.value * factor, sources=sources)
 
 
@@ -213,12 +225,19 @@ def _splice(
         parts.append(_copies(called, inner, instances, shared, node_count, row_count))
         node_count += len(parts[-1].node_names)
         row_count += len(parts[-1].kind)
-    arrays = {name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(own) if name != "sources"}
+    arrays = {
+        name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(own) if name != "sources"
+    }
     return Circuit(**arrays, sources={row: source for part in parts for row, source in part.sources.items()})
 
 
 def _copies(
-    called: Body, inner: Circuit, instances: Sequence[Instance], shared: Mapping[str, int], node: int, row: int
+    called: Body,
+    inner: Circuit,
+    instances: Sequence[Instance],
+    shared: Mapping[str, int],
+    node: int,
+    row: int,
 ) -> Circuit:
     """One copy of `inner` per instance, with new nodes numbered from `node` and rows from `row`."""
     count, rows = len(instances), len(inner.kind)
@@ -245,7 +264,11 @@ def _copies(
         owner=np.repeat(owners, rows),
         voltage_controls=np.dstack([controls[:, :1] + offsets, numbers[:, controls[:, 1:]]]).reshape(-1, 3),
         current_controls=(inner.current_controls + offsets).reshape(-1, 2),
-        couplings=np.column_stack([(couplings[:, :2] + offsets).reshape(-1, 2), np.repeat(owners, len(couplings))]),
+        couplings=np.column_stack(
+            [(couplings[:, :2] + offsets).reshape(-1, 2), np.repeat(owners, len(couplings))]
+        ),
         k=np.tile(inner.k, count),
-        sources={int(start) + own: source for own, source in inner.sources.items() for start in offsets.ravel()},
+        sources={
+            int(start) + own: source for own, source in inner.sources.items() for start in offsets.ravel()
+        },
     )

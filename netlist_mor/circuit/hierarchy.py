@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from netlist_mor.circuit.scope import Scope
+from netlist_mor.errors import InputError
 from netlist_mor.models.netlist import Body, Instance, Netlist
+from netlist_mor.models.wording import some
 
 MAX_DEPTH = 200
 
@@ -35,11 +37,38 @@ class Hierarchy:
         for instance in body.instances:
             yield instance, self.netlist.definition(instance.subcircuit, body)
 
+    def roots(self) -> list[Body]:
+        """The top level; and, unless the netlist is a deck that runs, its outermost subcircuits."""
+        top = self.netlist.top
+        return [top] if self.netlist.analyses else [top, *self.outermost()]
+
+    def outermost(self) -> list[Body]:
+        """The subcircuits that no other subcircuit calls."""
+        top = self.netlist.top
+        return [body for body in top.definitions.values() if self.callers[body].keys() <= {top}]
+
+    def only_subcircuit(self, name: str | None) -> Body:
+        """The subcircuit called `name`; with no name, the one that no other subcircuit calls."""
+        top = self.netlist.top
+        if name is None:
+            found = self.outermost()
+        else:
+            named = (body for body in top.walk() if body.name.lower() == name.lower() and body.name)
+            found = sorted(named, key=lambda body: self.netlist.enclosing[body] is not top)[:1]
+        if len(found) == 1:
+            return found[0]
+        choices = some([body.name for body in found or top.definitions.values()], 8)
+        cause = f'there is no subcircuit "{name}"' if name else "this needs one subcircuit"
+        hint = f"--subckt takes one of {choices}" if choices else "the netlist defines none"
+        raise InputError(f"{cause}; {hint}", self.netlist.file)
+
     def scope(self, body: Body, *, own_parameters_open: bool = False) -> Scope:
         """The parameters of a body that is looked at on its own, not through a call."""
         netlist = self.netlist
         if body is netlist.top:
-            options = " ".join(" ".join(card.fields) for card in body.cards if card.keyword.startswith(".opt"))
+            options = " ".join(
+                " ".join(card.fields) for card in body.cards if card.keyword.startswith(".opt")
+            )
             global_wins = netlist.dialect == "hspice" and "parhier=local" not in options.lower()
             return Scope(netlist.listing, body, open_names=netlist.swept, global_wins=global_wins)
         own = body.defaults.keys() | body.parameters.keys()

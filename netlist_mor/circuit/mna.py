@@ -44,7 +44,9 @@ class Equations:
         """A column of B for each of the independent sources `rows`."""
         is_voltage = circuit.kind[rows] == Kind.V
         first, second = self.voltage[circuit.nodes[rows]].T
-        return self.incidence(np.where(is_voltage, -1, second), np.where(is_voltage, self.current[rows], first))
+        return self.incidence(
+            np.where(is_voltage, -1, second), np.where(is_voltage, self.current[rows], first)
+        )
 
 
 def shorts(circuit: Circuit, metered: Array = _NONE) -> Array:
@@ -81,7 +83,7 @@ def stamp(
         return _incidence(size, current[rows], np.full(len(current[rows]), -1))
 
     def weighted(left: Sparse, values: Array, right: Sparse) -> Sparse:
-        return (left @ sparse.diags_array(values) @ right.T).tocsc()
+        return sparse.csc_array(left @ sparse.diags_array(values) @ right.T)
 
     resistors, capacitors = (kind == Kind.R) & ~is_short, kind == Kind.C
     G = _laplacian(size, ends[resistors], 1 / circuit.value[resistors])
@@ -89,15 +91,24 @@ def stamp(
     if has_current.any():
         branches = across(has_current) @ through(has_current).T
         inductors = (kind == Kind.L) & ~is_short
-        mutual = weighted(through(circuit.couplings[:, 0]), _mutuals(circuit), through(circuit.couplings[:, 1]))
+        mutual = weighted(
+            through(circuit.couplings[:, 0]), _mutuals(circuit), through(circuit.couplings[:, 1])
+        )
         G = (G + branches - branches.T).tocsc()
-        C = (C + weighted(through(inductors), circuit.value[inductors], through(inductors)) + mutual + mutual.T).tocsc()
+        C = (
+            C + weighted(through(inductors), circuit.value[inductors], through(inductors)) + mutual + mutual.T
+        ).tocsc()
     if circuit.has_controls:
         rows = np.concatenate([circuit.voltage_controls[:, 0], circuit.current_controls[:, 0]])
-        sensed = [_incidence(size, *voltage[circuit.voltage_controls[:, 1:]].T), through(circuit.current_controls[:, 1])]
+        sensed = [
+            _incidence(size, *voltage[circuit.voltage_controls[:, 1:]].T),
+            through(circuit.current_controls[:, 1]),
+        ]
         drives_voltage = has_current[rows]
         driven = _incidence(
-            size, np.where(drives_voltage, current[rows], ends[rows, 0]), np.where(drives_voltage, -1, ends[rows, 1])
+            size,
+            np.where(drives_voltage, current[rows], ends[rows, 0]),
+            np.where(drives_voltage, -1, ends[rows, 1]),
         )
         G = (G + weighted(driven, circuit.value[rows], sparse.hstack(sensed, format="csc"))).tocsc()
     G.eliminate_zeros()
@@ -145,7 +156,9 @@ def _floating(circuit: Circuit, ends: Array, tied: Array, nodes: int, size: int)
     island = components(nodes + 1, edges + 1)[1:]
     members = np.flatnonzero(island)
     pivots = members[np.unique(island[members], return_index=True)[1]]
-    vectors = sparse.csc_array((np.ones(len(members)), (members, island[members] - 1)), shape=(size, len(pivots)))
+    vectors = sparse.csc_array(
+        (np.ones(len(members)), (members, island[members] - 1)), shape=(size, len(pivots))
+    )
     return Conserved(vectors, pivots)
 
 
@@ -157,7 +170,9 @@ def _loops(circuit: Circuit, listing: Listing, ends: Array, current: Array, size
     edges = ends[rows] + 1
     closes = closing_edges(edges)
     for row in rows[closes & (circuit.kind[rows] == Kind.V)][:1]:
-        raise listing.error(circuit.line[row], f"{circuit.name[row]} closes a loop of voltage sources or shorts")
+        raise listing.error(
+            circuit.line[row], f"{circuit.name[row]} closes a loop of voltage sources or shorts"
+        )
     if not closes.any():
         return Conserved(sparse.csc_array((size, 0)), _NONE)
     paths = _paths_to_root(edges[~closes], size + 1)
@@ -175,7 +190,9 @@ def _paths_to_root(edges: Array, count: int) -> Sparse:
     parent = breadth_first_order(graph, count, directed=False)[1]
     points_up = parent[edges[:, 0]] == edges[:, 1]
     child = np.where(points_up, edges[:, 0], edges[:, 1])
-    paths = sparse.csc_array((np.where(points_up, 1.0, -1.0), (np.arange(len(edges)), child)), (len(edges), count))
+    paths = sparse.csc_array(
+        (np.where(points_up, 1.0, -1.0), (np.arange(len(edges)), child)), (len(edges), count)
+    )
     hop = sparse.csc_array((np.ones(len(edges)), (parent[child], child)), (count, count))
     while hop.nnz:  # each round doubles the length of the paths
         paths, hop = (paths + paths @ hop).tocsc(), (hop @ hop).tocsc()

@@ -117,7 +117,9 @@ class Scope:
             case Name(name):
                 return arguments[name] if name in arguments else self._parameter(name, line)
             case Call("if" | "ternary_fcn", (condition, then, otherwise)):
-                return self._value(then if self._value(condition, line, arguments) else otherwise, line, arguments)
+                return self._value(
+                    then if self._value(condition, line, arguments) else otherwise, line, arguments
+                )
             case Call(name, operands):
                 function = self._function(name)
                 if function is None and (name in _RANDOM or (name, len(operands)) == ("limit", 2)):
@@ -138,7 +140,9 @@ class Scope:
             self._top._calls += 1
             if self._top._calls > MAX_CALLS:
                 raise self._listing.error(line, f"this value takes more than {MAX_CALLS:,} function calls")
-            return self._value(function.value, function.line, dict(zip(function.arguments, values, strict=True)))
+            return self._value(
+                function.value, function.line, dict(zip(function.arguments, values, strict=True))
+            )
         try:
             result = float(_FUNCTIONS[name](*values))
         except TypeError:

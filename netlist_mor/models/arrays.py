@@ -1,6 +1,6 @@
 """Names for array types."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from scipy.sparse import csc_array
 Array: TypeAlias = NDArray[Any]
 """Real or complex numbers, indices, masks or names; the name of the variable says which."""
 
-Sparse: TypeAlias = "csc_array[Any]"
+if TYPE_CHECKING:
+    Sparse: TypeAlias = csc_array[Any]
+else:
+    Sparse = csc_array
 
 TEXT = np.dtypes.StringDType()

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from scipy.sparse import csc_array
+
 from netlist_mor.models.arrays import Array, Sparse
 
 
@@ -26,6 +28,10 @@ class Descriptor:
     B: Sparse
     L: Sparse
     conserved: Conserved | None = None
+
+    @classmethod
+    def from_dense(cls, G: Array, C: Array, B: Array, L: Array) -> "Descriptor":
+        return cls(csc_array(G), csc_array(C), csc_array(B), csc_array(L))
 
     @property
     def order(self) -> int:

@@ -35,11 +35,12 @@ class Include:
 
 @dataclass(frozen=True)
 class Listing:
-    """`ends` gives the line after each card that has continuation lines."""
+    """`ends` gives the line after each card that has continuation lines, and `stop` that of `.end`."""
 
     chunks: tuple[Chunk, ...]
     includes: tuple[Include, ...]
     ends: Mapping[int, int]
+    stop: int
 
     @cached_property
     def lines(self) -> list[str]:

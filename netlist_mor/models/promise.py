@@ -53,8 +53,12 @@ class Promise:
         """What the promise is on, from the response H of the system: one array per load."""
         if self.z0 is None:
             return [H]
-        grounded = [H if load == self.z0 else H @ T for load, T in zip(self.loads, self.drives(H), strict=True)]
-        return grounded + [_lifted(Z, load) for Z, load in zip(grounded, self.loads, strict=True) if self.floating]
+        grounded = [
+            H if load == self.z0 else H @ T for load, T in zip(self.loads, self.drives(H), strict=True)
+        ]
+        return grounded + [
+            _lifted(Z, load) for Z, load in zip(grounded, self.loads, strict=True) if self.floating
+        ]
 
     def levels(self, responses: list[Array]) -> list[Array]:
         """What the error of each entry is divided by."""
@@ -94,14 +98,14 @@ class Reference:
         """The worst relative error of H for each (load, frequency)."""
         triples = zip(self.promise.responses(H), self.responses, self.levels, strict=True)
         errors = [(np.abs(ours - true) / level).max(axis=(1, 2)) for ours, true, level in triples]
-        return np.nan_to_num(np.array(errors), nan=1e30, posinf=1e30)
+        return np.asarray(np.nan_to_num(errors, nan=1e30, posinf=1e30))
 
 
 def _inverse(matrices: Array) -> Array:
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:  # an open floating net at DC
-        return np.linalg.inv(matrices + 1e-15 * np.eye(matrices.shape[1]))
+        return np.asarray(np.linalg.inv(matrices + 1e-15 * np.eye(matrices.shape[1])))
 
 
 def _lifted(Z: Array, load: float) -> Array:

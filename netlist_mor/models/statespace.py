@@ -1,5 +1,6 @@
 """The small system x' = A x + B u, y = C x + D u that every emitter writes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -51,6 +52,23 @@ class StateSpace:
         rows = np.concatenate([first, second, second - 1, second])
         columns = np.concatenate([first, second, second, second - 1])
         return cls(sparse.csc_array((values, (rows, columns)), shape=(order, order)), B, C, D)
+
+    @classmethod
+    def side_by_side(cls, systems: Sequence["StateSpace"]) -> "StateSpace":
+        """The sum of systems with the same outputs, each from inputs of its own."""
+        A = sparse.csc_array(sparse.block_diag([system.A for system in systems]))
+        B = sparse.block_diag([sparse.csc_array(system.B) for system in systems]).toarray()
+        return cls(
+            A, B, np.hstack([system.C for system in systems]), np.hstack([system.D for system in systems])
+        )
+
+    def rows(self, outputs: slice) -> "StateSpace":
+        return replace(self, C=self.C[outputs], D=self.D[outputs])
+
+    @property
+    def element_count(self) -> int:
+        """In SPICE: a capacitor per state, and a source per coefficient."""
+        return int(self.order + self.A.count_nonzero() + sum(map(np.count_nonzero, (self.B, self.C, self.D))))
 
     @property
     def order(self) -> int:

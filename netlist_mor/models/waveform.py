@@ -28,7 +28,9 @@ class Waveform:
         """(offset, gain, unit) with self = offset + gain·unit. Waveforms of one shape have one unit."""
         if self.shape == "pwl":
             offset = self.arguments[1]
-            gain = max((level - offset for level in self.arguments[1::2]), key=lambda x: float(f"{abs(x):.9e}"))
+            gain = max(
+                (level - offset for level in self.arguments[1::2]), key=lambda x: float(f"{abs(x):.9e}")
+            )
             unit = self._mapped(-offset / (gain or 1.0), 1 / (gain or 1.0)).arguments
             unit = tuple(round(x, 9) if k % 2 else x for k, x in enumerate(unit))
         else:

@@ -36,7 +36,11 @@ class Basis:
         if normalize:
             lengths = np.linalg.norm(block, axis=0)
             block = block / np.where(lengths > 0, lengths, 1.0)
-        block = np.hstack([block.real, block.imag]) if np.iscomplexobj(block) else block.astype(float, copy=not normalize)
+        block = (
+            np.hstack([block.real, block.imag])
+            if np.iscomplexobj(block)
+            else block.astype(float, copy=not normalize)
+        )
         while block.shape[1] and self.size < len(block):
             squares, directions = np.linalg.eigh(self._orthogonalize(block))
             resolved = _GRAM_RANGE * squares[-1]

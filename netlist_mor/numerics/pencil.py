@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from netlist_mor.errors import SingularError
 from netlist_mor.models.arrays import Array, Sparse
@@ -21,7 +22,7 @@ _ROUNDING = 1e-11
 class Factor:
     """Solves with a matrix or its transpose. Let it go in the thread that made it, or SuperLU leaks."""
 
-    lu: "SuperLU[np.float64] | SuperLU[np.complex128]"
+    lu: Any
     finish: Callable[[Array], Array] | None = None
 
     def solve(self, right: Array, *, transposed: bool = False) -> Array:
@@ -120,7 +121,10 @@ class Pencil:
         for matrix in (self.G, self.C):
             entries = sparse.triu(matrix.multiply(matrix.T), 1, format="coo")
             flips = self.order * (entries.data < 0)
-            edges += [(entries.row, entries.col + flips), (entries.row + self.order, entries.col + self.order - flips)]
+            edges += [
+                (entries.row, entries.col + flips),
+                (entries.row + self.order, entries.col + self.order - flips),
+            ]
         labels = components(2 * self.order, np.vstack([np.column_stack(pair) for pair in edges]))
         mask: Array = labels[: self.order] > labels[self.order :]
         signs = sparse.diags_array(1.0 - 2 * mask)
@@ -136,7 +140,9 @@ class Pencil:
     def _factor_conserving(self, conserved: Conserved) -> Factor:
         """Pin one unknown per null vector N, then move along N until Nᵀ C x = 0."""
         ones = np.ones(len(conserved.pivots))
-        N, left = (_scaled(conserved.vectors, 1 / scale, ones) for scale in (self.column_scale, self.row_scale))
+        N, left = (
+            _scaled(conserved.vectors, 1 / scale, ones) for scale in (self.column_scale, self.row_scale)
+        )
         pins = np.zeros(self.order)
         pins[conserved.pivots] = 1
         stored = (left.T @ self.C).tocsr()

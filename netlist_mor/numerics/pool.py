@@ -9,6 +9,8 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from netlist_mor.errors import InputError
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -40,6 +42,8 @@ def open_pool(jobs: int | None) -> Iterator[Pool]:
     """A pool of `jobs` threads, or one per core. BLAS runs single-threaded meanwhile, not to compete."""
     import scipy.linalg  # noqa: F401 (the limit reaches only libraries that are loaded)
 
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
     jobs = jobs or available_cores()
     executor = ThreadPoolExecutor(jobs) if jobs > 1 else None
     try:

@@ -44,7 +44,9 @@ def integrate(pencil: Pencil, waveforms: Sequence[Waveform], run: Run) -> Iterat
     """Steps grow fourfold where neither the states nor the outputs bend, and stop at the inputs' corners."""
     unit = finest_step(waveforms, run)
     total = int(np.ceil(run.stop / unit - 1e-6))
-    corners = sorted(set(np.round(np.concatenate([each.corners(run) for each in waveforms]) / unit, 3).tolist()))
+    corners = sorted(
+        set(np.round(np.concatenate([each.corners(run) for each in waveforms]) / unit, 3).tolist())
+    )
     sines = [each.edge(run) / unit / 4 for each in waveforms if each.shape == "sin"]
     longest = min([total / 100, *sines])
     factor = cache(lambda length: pencil.factor(_LAMBDA / (length * unit)))

@@ -6,7 +6,7 @@ model is then compressed, and measured against true solves at points that did no
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from netlist_mor.reduction.compression import compress
 from netlist_mor.reduction.dense import Dense
 from netlist_mor.reduction.krylov import expand
 from netlist_mor.reduction.outcome import Outcome, Truth, check_count, errors_at, judge, true_responses
+from netlist_mor.reduction.stability import unstable_pole
 from netlist_mor.reduction.subspace import MAX_BASIS, Subspace
 from netlist_mor.reduction.sweep import gaps, peaks, resolve
 
@@ -51,6 +52,8 @@ def reduce_adaptively(
         f = growth.fresh_points(found.points, found.errors.max(axis=0), sweep.f, estimate)
         truth = Truth(np.array(f), true_responses(pencil, f, pool), growth.dc_response)
         outcome = judge(pencil, sweep, found.system, found.model, truth, growth.points)
+        if (pole := unstable_pole(pencil, system.poles, pool)) is not None:
+            return replace(outcome, unstable_pole=pole)
         basis_errors = errors_at(sweep, truth.f, truth.H, system.response(truth.f))
         is_basis_good = basis_errors.max() <= 0.3 * promise.tol
         if outcome.keeps(promise) and (is_basis_good or growth.is_spent):
@@ -79,8 +82,12 @@ class _Growth:
     def __post_init__(self) -> None:
         self.width = min(max(2, self.pool.jobs), _MAX_WIDTH)
         # A deck has many probes and few sources, and needs only the stability that congruence gives it.
-        self.is_congruence = self.pencil.is_passive or (self.pencil.is_dissipative and bool(self.promise.units))
-        self._subspace = Subspace(self.pencil, self.pool, split=self.is_congruence, two_sided=not self.is_congruence)
+        self.is_congruence = self.pencil.is_passive or (
+            self.pencil.is_dissipative and bool(self.promise.units)
+        )
+        self._subspace = Subspace(
+            self.pencil, self.pool, split=self.is_congruence, two_sided=not self.is_congruence
+        )
         self._moments = max(2, round(-math.log10(self.promise.tol) * 0.7)) + self.pencil.is_diffusive
 
     def point(self, f: float) -> complex:
@@ -90,7 +97,11 @@ class _Growth:
     def first_points(self) -> list[complex]:
         promise = self.promise
         lower = [promise.fmax * 0.8 / 4**step for step in range(self.width - 1)]
-        return [self.point(f) for f in (0 if promise.exact_dc else promise.fmin, *lower) if f == 0 or f >= promise.fmin]
+        return [
+            self.point(f)
+            for f in (0 if promise.exact_dc else promise.fmin, *lower)
+            if f == 0 or f >= promise.fmin
+        ]
 
     def converge(self, points: list[complex], target: float) -> tuple[Dense, Reference, Array]:
         """Add rounds until the estimate is under `target`: the model, its sweep and that estimate."""
@@ -122,8 +133,12 @@ class _Growth:
         """Returns the shape of the bases before the last moment of each point."""
         subspace = self._subspace
         # Each round grows the basis by a share of its size, so the dense work stays near that of the last.
-        moments = max(self._moments, int(0.3 * subspace.right.size / (len(points) * self._vectors_per_moment)))
-        expansions = self.pool.map(partial(expand, self.pencil, moments=moments, adjoint=not self.is_congruence), points)
+        moments = max(
+            self._moments, int(0.3 * subspace.right.size / (len(points) * self._vectors_per_moment))
+        )
+        expansions = self.pool.map(
+            partial(expand, self.pencil, moments=moments, adjoint=not self.is_congruence), points
+        )
         self.points += points
         for expansion in expansions:
             if expansion.point == 0 and self.promise.exact_dc:
@@ -132,7 +147,9 @@ class _Growth:
         for part in (slice(moments - 1), slice(moments - 1, None)):
             lesser = subspace.shape
             blocks = [block for expansion in expansions for block in expansion.blocks[part]]
-            subspace.add(blocks, [block for expansion in expansions for block in expansion.adjoint_blocks[part]])
+            subspace.add(
+                blocks, [block for expansion in expansions for block in expansion.adjoint_blocks[part]]
+            )
         return lesser
 
     @property
@@ -158,6 +175,8 @@ class _Growth:
         count = check_count(self.pencil)
         built = [abs(point) / (2 * math.pi) for point in self.points]
         chosen = peaks(fine, errors, count // 2 - 1)
-        chosen += [self.promise.fmax * (1 - 1e-9)] + [self.promise.fmin * (1 + 1e-3)] * (self.promise.fmin > 0)
+        chosen += [self.promise.fmax * (1 - 1e-9)] + [self.promise.fmin * (1 + 1e-3)] * (
+            self.promise.fmin > 0
+        )
         chosen += [point * (1 - 1e-3) for point in peaks(f[1:], estimate[1:], max(1, count // 8))]
         return chosen + gaps(fine, built + chosen, count - len(chosen))

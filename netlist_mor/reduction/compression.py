@@ -43,7 +43,9 @@ class Candidate:
         return float(np.log(np.clip(self.errors / target, 1, 1e9)).mean()) + 100 * (not self.model.is_stable)
 
 
-def compress(system: Dense, reference: Reference, dc: Array, target: float, *, by_congruence: bool) -> Candidate:
+def compress(
+    system: Dense, reference: Reference, dc: Array, target: float, *, by_congruence: bool
+) -> Candidate:
     """The smallest stable model found within `target` of `system`; failing that, the nearest one.
 
     The span of `dc` stays in every basis.
@@ -95,7 +97,11 @@ def _trial(system: Dense, reference: Reference, stabilize: bool) -> Candidate:
 
 
 def search(
-    rank: Callable[[Array], Ranking], trial: Callable[[Dense], Candidate], weights: Array, most: int, target: float
+    rank: Callable[[Array], Ranking],
+    trial: Callable[[Dense], Candidate],
+    weights: Array,
+    most: int,
+    target: float,
 ) -> Candidate:
     """The smallest trial within `target`: by bisection first, then by moving `weights` to the error."""
     ranking = rank(weights)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy import sparse
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
@@ -59,7 +58,7 @@ class Dense:
         return replace(self, G=self.G + conductance * self.B @ self.L)
 
     def descriptor(self) -> Descriptor:
-        return Descriptor(*(sparse.csc_array(matrix) for matrix in (self.G, self.C, self.B, self.L)))
+        return Descriptor.from_dense(self.G, self.C, self.B, self.L)
 
     @property
     def _shift(self) -> float:
@@ -99,7 +98,9 @@ class Dense:
         except np.linalg.LinAlgError:
             return None
         lost = np.abs((self.L @ X / (1 + offset * mu)) @ right - direct).max(axis=0)
-        is_accurate = (lost <= 1e-8 * np.abs(direct).max(axis=0) + 1e-14 * np.abs(self.L @ form.R).max()).all()
+        is_accurate = (
+            lost <= 1e-8 * np.abs(direct).max(axis=0) + 1e-14 * np.abs(self.L @ form.R).max()
+        ).all()
         return (mu, X, right) if is_accurate else None
 
     @property

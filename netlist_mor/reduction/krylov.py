@@ -74,5 +74,3 @@ def factor_near(pencil: Pencil, point: complex) -> Factor:
         return pencil.factor(point)
     except SingularError:
         return pencil.factor(point + 1e-12 * pencil.omega)
-
-

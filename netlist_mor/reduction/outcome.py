@@ -28,7 +28,7 @@ class Truth:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`system` and `model` are two forms of one model; `error` is the worse one's over `checks` true solves."""
+    """`error` is that of `model` over `checks` true solves; if it is passive, of `system` too."""
 
     system: Dense
     model: StateSpace
@@ -38,10 +38,16 @@ class Outcome:
     is_passive: bool
     points: tuple[complex, ...]
     checks: int
+    unstable_pole: complex | None = None
+    """Of the original."""
+
+    @property
+    def is_stable(self) -> bool:
+        return self.model.is_stable and self.unstable_pole is None
 
     def keeps(self, promise: Promise) -> bool:
         is_exact = self.dc_error is None or self.dc_error <= min(DC_TOLERANCE, promise.tol)
-        return self.error <= promise.tol and is_exact and self.model.is_stable
+        return self.error <= promise.tol and is_exact and self.is_stable
 
 
 def check_count(pencil: Pencil) -> int:
@@ -63,7 +69,8 @@ def judge(
     passive = _made_passive(system, model, promise) if pencil.is_passive else None
     system, model = passive or (system, model)
     strict = replace(sweep, promise=replace(promise, noise=0.0))
-    errors = np.max([errors_at(strict, truth.f, truth.H, form.response(truth.f)) for form in (model, system)], axis=0)
+    forms: list[StateSpace | Dense] = [model, system] if passive else [model]
+    errors = np.max([errors_at(strict, truth.f, truth.H, form.response(truth.f)) for form in forms], axis=0)
     dc_error = None
     if truth.dc is not None:
         zero = np.zeros(1)
@@ -101,7 +108,9 @@ def _made_passive(system: Dense, model: StateSpace, promise: Promise) -> tuple[D
         excess = _excess_gain(model, z0, promise.fmax)
     if excess > 1e-12:
         cut = 1.5 * excess
-        model = replace(model, C=model.C * (1 - cut), D=model.D * (1 - cut) + np.eye(len(model.D)) * cut * z0 / 2)
+        model = replace(
+            model, C=model.C * (1 - cut), D=model.D * (1 - cut) + np.eye(len(model.D)) * cut * z0 / 2
+        )
     return system, model
 
 

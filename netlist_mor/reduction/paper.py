@@ -28,7 +28,7 @@ def reduce_as_in_paper(
 ) -> Outcome:
     """The paper's model, measured like any other: at points that did not build it."""
     f = np.linspace(promise.fmin, promise.fmax, TEST_POINTS)
-    responses = []
+    responses: list[Array] = []
     for batch in np.array_split(f, max(1, TEST_POINTS // (4 * pool.jobs))):
         progress("solving the test points", sum(map(len, responses)) / TEST_POINTS)
         responses.append(true_responses(pencil, list(batch), pool))

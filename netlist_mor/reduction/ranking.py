@@ -27,7 +27,7 @@ def rankers(system: Dense, *, by_congruence: bool) -> list[Ranker]:
 
 
 def _snapshots(system: Dense, reference: Reference) -> Array:
-    """States by (load, frequency, input, state), each of unit power; imaginary parts follow as more inputs."""
+    """States by (load, frequency, input, state), of unit power; imaginary parts follow as more inputs."""
     promise = reference.promise
     states = system.states(reference.f)
     H = system.L @ states
@@ -45,7 +45,9 @@ def _weighted(snapshots: Array, weights: Array) -> Array:
     return np.asarray(weighted.reshape(np.prod(weighted.shape[:3]), -1))
 
 
-def _congruence(system: Dense, reference: Reference, dc: Array, *, adjoint: bool) -> Callable[[Array], Ranking]:
+def _congruence(
+    system: Dense, reference: Reference, dc: Array, *, adjoint: bool
+) -> Callable[[Array], Ranking]:
     """V holds the leading singular vectors of the states; with `adjoint`, of the adjoint states too."""
     dc = orthonormal(dc if adjoint else dc[:, : system.B.shape[1]])
     rest = np.linalg.qr(dc, mode="complete")[0][:, dc.shape[1] :]
@@ -68,7 +70,7 @@ def _balancing(system: Dense, reference: Reference, dc: Array) -> Callable[[Arra
     dc = orthonormal(dc[:, : system.B.shape[1]])
 
     def rank(weights: Array) -> Ranking:
-        X, Y = (np.linalg.qr(_weighted(side, weights), mode="r").T for side in sides)
+        X, Y = (np.asarray(np.linalg.qr(_weighted(side, weights), mode="r")).T for side in sides)
         W0 = orthonormal(Y @ (Y.T @ K @ dc))
         V0 = dc if W0.shape[1] == dc.shape[1] else dc @ np.linalg.qr(dc.T @ K.T @ W0)[0]
         coupling = np.linalg.pinv(W0.T @ K @ V0)

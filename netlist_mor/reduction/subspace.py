@@ -21,7 +21,9 @@ class Subspace:
     go in apart, which matches twice the moments and keeps the model reciprocal.
     """
 
-    def __init__(self, pencil: Pencil, pool: Pool = SERIAL, *, split: bool = False, two_sided: bool = False) -> None:
+    def __init__(
+        self, pencil: Pencil, pool: Pool = SERIAL, *, split: bool = False, two_sided: bool = False
+    ) -> None:
         self.right = Basis(pencil.order, pool)
         self.left = Basis(pencil.order, pool) if two_sided else self.right
         self._pencil = pencil

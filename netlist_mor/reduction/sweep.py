@@ -14,7 +14,7 @@ _MAX_ENTRIES = 4_000_000
 
 
 def resolve(promise: Promise, response: Callable[[Array], Array], poles: Array) -> Reference:
-    """A sweep of `response` over its `poles`, halved wherever it bends by more than a tenth under any load."""
+    """A sweep of `response` over its `poles`, halved wherever it bends by a tenth under any load."""
     f = _coarse(promise, poles)
     H = response(f)
     if promise.fmin == 0:  # one point is enough for the flat end
@@ -29,7 +29,10 @@ def resolve(promise: Promise, response: Callable[[Array], Array], poles: Array) 
         at_middle = response(middle)
         errors = _bend(promise, H[open_ends], at_middle, H[open_ends + 1])
         bent = errors > 0.1
-        f, H = np.insert(f, open_ends[bent] + 1, middle[bent]), np.insert(H, open_ends[bent] + 1, at_middle[bent], 0)
+        f, H = (
+            np.insert(f, open_ends[bent] + 1, middle[bent]),
+            np.insert(H, open_ends[bent] + 1, at_middle[bent], 0),
+        )
         left = open_ends[bent] + np.arange(bent.sum())
         open_ends = np.sort(np.concatenate([left, left + 1]))
     return Reference.of(promise, f, H)
@@ -39,7 +42,7 @@ def _bend(promise: Promise, left: Array, middle: Array, right: Array) -> Array:
     """How far the middle is off the chord, as a share of the largest entry in its column."""
     triples = zip(*(promise.responses(H) for H in (left, middle, right)), strict=True)
     bends = [np.abs(b - (a + c) / 2).max(axis=1) / (np.abs(b).max(axis=1) + 1e-200) for a, b, c in triples]
-    return np.asarray(np.max(bends, axis=(0, 2)))
+    return np.asarray(np.hstack(bends).max(axis=1))
 
 
 def _coarse(promise: Promise, poles: Array) -> Array:
@@ -70,7 +73,9 @@ def notches(reference: Reference, H: Array, count: int = 40) -> Array:
         share = np.clip(-(start * step.conj()).real / (np.abs(step) ** 2 + 1e-300), 0, 1)
         error = ours - true
         level = reference.promise.levels([start + share * step])[0]
-        worst = (np.abs(error[:-1] + share * np.diff(error, axis=0)) / level * (share % 1 > 0)).reshape(len(start), -1)
+        worst = (np.abs(error[:-1] + share * np.diff(error, axis=0)) / level * (share % 1 > 0)).reshape(
+            len(start), -1
+        )
         entry = worst.argmax(axis=1)
         is_worse = worst[intervals, entry] > predicted
         predicted[is_worse] = worst[intervals, entry][is_worse]
@@ -82,8 +87,10 @@ def _resonances(poles: Array, offsets: tuple[float, ...]) -> Array:
     """Frequencies so many half-widths from each sharp pole; never on one that is all but lossless."""
     sharp = poles[poles.imag > 5 * np.abs(poles.real)]
     widths = np.maximum(np.abs(sharp.real), sharp.imag / _MAX_Q)
-    shifts = np.where(widths > np.abs(sharp.real), np.copysign(1.0, offsets)[:, None], np.array(offsets)[:, None])
-    return np.asarray(sharp.imag + shifts * widths).ravel() / (2 * np.pi)
+    shifts = np.where(
+        widths > np.abs(sharp.real), np.copysign(1.0, offsets)[:, None], np.array(offsets)[:, None]
+    )
+    return np.asarray((sharp.imag + shifts * widths) / (2 * np.pi)).ravel()
 
 
 def _loaded_poles(promise: Promise, model: StateSpace) -> list[Array]:
@@ -111,7 +118,7 @@ def gaps(f: Array, taken: list[float], count: int) -> list[float]:
     """`count` points of the sweep `f`, each as many places as possible from `taken` and the others."""
     places = np.arange(len(f))
     distance = np.full(len(f), len(f))
-    chosen = []
+    chosen: list[float] = []
     for place in np.searchsorted(f, taken):
         distance = np.minimum(distance, np.abs(places - place))
     while len(chosen) < count and distance.max() > 0:

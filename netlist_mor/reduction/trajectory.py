@@ -64,7 +64,9 @@ def reduce_along_trajectory(
     def trial(reduced: Dense) -> Candidate:
         model = realize(reduced, stabilize=not pencil.is_dissipative)
         with np.errstate(over="ignore", invalid="ignore"):
-            errors = (np.abs(replay(model, record.sizes, record.inputs) - record.outputs) / levels).max(axis=1)
+            errors = (np.abs(replay(model, record.sizes, record.inputs) - record.outputs) / levels).max(
+                axis=1
+            )
         return Candidate(reduced, model, record.times, np.nan_to_num(errors, nan=1e30, posinf=1e30)[None])
 
     progress("compressing", 0.0)
@@ -76,7 +78,9 @@ def reduce_along_trajectory(
         split = Subspace(pencil, pool, split=True)
         split.add([subspace.right.vectors])
         overlap = split.right.inner(split.right.vectors, subspace.right.vectors)
-        signs = split.right.inner(split.right.vectors, subspace.right.vectors * (1.0 - 2 * pencil.currents[:, None]))
+        signs = split.right.inner(
+            split.right.vectors, subspace.right.vectors * (1.0 - 2 * pencil.currents[:, None])
+        )
         rank = _ranker(split.system(), record.states @ overlap.T, record.states @ signs.T)
         other = search(rank, trial, weights, split.right.size, _SHARE * tol)
         best = min(best, other, key=lambda candidate: candidate.error)
@@ -93,7 +97,12 @@ def _ranker(system: Dense, *trajectories: Array) -> Callable[[Array], Ranking]:
 
 
 def _follow(
-    pencil: Pencil, subspace: Subspace, waveforms: Sequence[Waveform], run: Run, deflation: float, progress: Progress
+    pencil: Pencil,
+    subspace: Subspace,
+    waveforms: Sequence[Waveform],
+    run: Run,
+    deflation: float,
+    progress: Progress,
 ) -> _Record | None:
     basis = subspace.right
     steps = integrate(pencil, waveforms, run)

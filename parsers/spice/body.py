@@ -160,7 +160,9 @@ class BodyBuilder:
         """Pairs of inductor rows. A K card that touches a device, or has a core, is added to `cards`."""
         rows = np.flatnonzero(elements.kind == Kind.L)
         row_of = dict(zip(map(str.lower, elements.name[rows].tolist()), rows.tolist(), strict=True))
-        pairs = np.array([[row_of.get(name.lower(), -1) for name in side] for side in (table.first, table.second)])
+        pairs = np.array(
+            [[row_of.get(name.lower(), -1) for name in side] for side in (table.first, table.second)]
+        )
         pairs = pairs.astype(int).T
         known = (pairs >= 0).all(axis=1)
         unknown = [
@@ -226,7 +228,9 @@ def _elements(table: _Table, rows: list[tuple[int, Row]], index: dict[str, int])
         line=np.concatenate([table.line, np.array([line for line, _ in rows], int)]),
         formulas={k: row.value for k, row in numbered if not isinstance(row.value, float)},
         stimuli={k: row.stimulus for k, row in numbered if row.stimulus},
-        sensed_nodes={k: (index[row.sensed[0]], index[row.sensed[1]]) for k, row in numbered if row.kind in "eg"},
+        sensed_nodes={
+            k: (index[row.sensed[0]], index[row.sensed[1]]) for k, row in numbered if row.kind in "eg"
+        },
         sensed_source={k: row.sensed[0].lower() for k, row in numbered if row.kind in "fh"},
         thermal=[k for k, row in numbered if row.thermal],
     )

@@ -3,8 +3,8 @@
 import re
 
 from netlist_mor.errors import InputError
+from netlist_mor.models.settings import DIALECTS
 
-DIALECTS = ("ngspice", "hspice", "ltspice", "pspice", "xyce")
 GENERIC = "generic"
 
 _MARKERS = (

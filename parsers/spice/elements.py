@@ -152,9 +152,21 @@ class ElementReader:
     def _controlled(self, row: Row, words: list[str], options: dict[str, str]) -> list[Row] | None:
         if words and words[0].lower() in ("vcvs", "vccs", "cccs", "ccvs"):
             words = words[1:]
-        if len(words) != (3 if row.kind in "eg" else 2) or options.keys() - ({"m"} if row.kind in "fg" else set()):
+        if len(words) != (3 if row.kind in "eg" else 2) or options.keys() - (
+            {"m"} if row.kind in "fg" else set()
+        ):
             return None
-        if words[0].lower() in ("value", "vol", "cur", "pwl", "delay", "opamp", "transformer", "vcr", "vccap"):
+        if words[0].lower() in (
+            "value",
+            "vol",
+            "cur",
+            "pwl",
+            "delay",
+            "opamp",
+            "transformer",
+            "vcr",
+            "vccap",
+        ):
             return None
         row = replace(row, value=self.values.expression(words[-1]), sensed=tuple(words[:-1]))
         return [self._multiplied(row, options.get("m"))]

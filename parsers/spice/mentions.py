@@ -33,7 +33,8 @@ def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = F
             differences.add((names[0], names[1]))
     if keyword.startswith(".") or whole:
         bare = _PROBE.sub(" ", rest)
-        words = set(_WORD.findall(bare)) | set(_OPERAND.findall(bare))
+        words = {word for word in _WORD.findall(bare) if "*" not in word} | set(_OPERAND.findall(bare))
+        words = {word for word in words if "?" not in word}
         if keyword not in OUTPUT_COMMANDS and keyword not in (".pz", ".connect") and not whole:
             words = {word for word in words if not word[0].isdigit()}
         nodes |= words
@@ -44,7 +45,13 @@ def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = F
         if keyword[0] in "fhwkas":
             elements |= words
     return Card(
-        keyword, tuple(fields), line, frozenset(nodes), frozenset(elements), frozenset(differences), in_control
+        keyword,
+        tuple(fields),
+        line,
+        frozenset(nodes),
+        frozenset(elements),
+        frozenset(differences),
+        in_control,
     )
 
 

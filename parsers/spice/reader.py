@@ -40,7 +40,9 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
     listing = scanner.listing
     warnings = scanner.warnings
     if not has_title and not text.lstrip().startswith("."):
-        warnings.append(listing.remark(0, "the first line is read as an element; ngspice drops it as a title"))
+        warnings.append(
+            listing.remark(0, "the first line is read as an element; ngspice drops it as a title")
+        )
     structure = _Structure(listing, values, warnings)
     for statement in statements:
         structure.add(statement)

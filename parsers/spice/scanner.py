@@ -41,11 +41,11 @@ class Scanner:
         self._includes: list[Include] = []
         self._ends: dict[int, int] = {}
         self._open: list[tuple[Path, str | None]] = []
-        self._line = 0
+        self._line = self._stop = 0
 
     @property
     def listing(self) -> Listing:
-        return Listing(tuple(self._chunks), tuple(self._includes), self._ends)
+        return Listing(tuple(self._chunks), tuple(self._includes), self._ends, self._stop or self._line)
 
     def scan(self, text: str, path: Path, *, has_title: bool) -> list[Statement]:
         """The statements of the main file, up to `.end`."""
@@ -73,13 +73,14 @@ class Scanner:
             in_control = keyword == ".control" or (in_control and keyword != ".endc")
             here = (path, number + line - chunk_line)
             if keyword == ".end" and len(self._open) == 1:
+                self._stop = line
                 self._line += text.count("\n", position)
                 break
             if not (include := _INCLUDE.fullmatch(statement.text)):
                 yield statement
             elif end := _section_end(include, text, position):
                 self._line += text.count("\n", position, end)
-                position = end
+                self._ends[line], position = self._line, end
                 yield Statement(f".section {include[2]}", line)
             else:
                 self._chunks.append(Chunk(chunk_line, str(path), number, text[chunk_start:position]))

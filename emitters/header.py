@@ -1,0 +1,59 @@
+"""What a model says about itself, in its file and in the summary."""
+
+import textwrap
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING
+
+from netlist_mor.models.macromodel import Quality
+from netlist_mor.models.rewrite import Part
+from netlist_mor.models.wording import band, counted, percent
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def quality_lines(quality: Quality) -> list[str]:
+    verdict = f"tolerance {percent(quality.tol)}" + ("" if quality.met else " NOT MET")
+    stability = "stable" if quality.stable else "NOT stable, or the original is not"
+    passivity = {
+        True: "passive by construction",
+        False: f"not passive (the original is not known to be); {stability}",
+        None: f"does not apply, as the probes are ideal outputs; {stability}",
+    }[quality.passive]
+    lines = [
+        f"band: {band(quality.fmin, quality.fmax)}",
+        f"error: {percent(quality.error)} ({verdict}): {quality.measure}",
+        f"passivity: {passivity}",
+    ]
+    if quality.dc_error is not None:
+        lines.insert(2, f"DC error: {quality.dc_error:.1e}")
+    return lines
+
+
+def part_lines(part: Part) -> list[str]:
+    before = counted(part.elements_before, "element")
+    if part.quality is None:
+        return [f"{part.name}: {before} left unchanged: {part.stayed}"]
+    first = f"{part.name}: {before} -> {part.elements_after:,}"
+    return [
+        first,
+        *(
+            f"  {line}"
+            for line in [f"order: {part.order}, by {part.quality.method}", *quality_lines(part.quality)]
+        ),
+    ]
+
+
+def comment_lines(lines: Iterable[str]) -> list[str]:
+    """Short lines of printable text, so that no name can break out of a comment or continue it."""
+    printable = ("".join(c if c.isprintable() else "?" for c in line).replace("\\", "/") for line in lines)
+    return [row for line in printable for row in textwrap.wrap(line, 116, subsequent_indent="    ")]
+
+
+@cache
+def templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    loader = PackageLoader("netlist_mor.emitters", "templates")
+    return Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)

@@ -1,0 +1,164 @@
+"""SPICE files: a rewritten netlist, or a model on its own."""
+
+import os
+import re
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.emitters.header import comment_lines, part_lines, quality_lines, templates
+from netlist_mor.emitters.realization import render_block, wrapped
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.listing import Include, Listing
+from netlist_mor.models.macromodel import Macromodel, Quality
+from netlist_mor.models.netlist import Netlist
+from netlist_mor.models.rewrite import Block, PortBlock, Rewrite, SignalBlock, Terminal
+from netlist_mor.version import VERSION
+
+_NOISE = (
+    "A reduced model is noiseless: .noise leaves out the thermal noise of the resistors that it replaces."
+)
+_PARTS_IN_HEADER = 20
+_UNSAFE = re.compile(r"""[\s(){}=,;'"]|//|^\$|[^\x21-\uffff]""")
+
+
+def model_block(model: Macromodel, pins: Sequence[str]) -> Block:
+    if model.z0 is not None:
+        return PortBlock(model.system, model.z0, [(pin, "0") for pin in pins])
+    inputs = model.system.D.shape[1]
+    return SignalBlock(model.system, [Terminal(pin) for pin in pins], range(inputs), range(inputs, len(pins)))
+
+
+def render_model(model: Macromodel, notes: Sequence[str] = ()) -> str:
+    """One subcircuit. Characters that would cut a card short become underscores."""
+    name, *pins = (_UNSAFE.sub("_", word) or "_" for word in (model.name, *model.pins))
+    if len({pin.lower() for pin in pins}) < len(pins) or "0" in pins:
+        pins = [f"p{k + 1}" for k in range(len(pins))]
+    meaning = (
+        "one port per pin, referred to node 0" if model.z0 else "input voltages first, then outputs (1 ohm)"
+    )
+    lines = [f"{name}: model written by netlist-mor {VERSION}", f"pins: {meaning}"]
+    lines += [
+        f"order: {model.order}, by {model.quality.method}",
+        *quality_lines(model.quality),
+        *notes,
+        _NOISE,
+    ]
+    block = render_block(model_block(model, pins), _free_prefix(" ".join(pins)) + "_")
+    template = templates().get_template("model.sp.j2")
+    definition = wrapped(f".subckt {name} {' '.join(pins)}")
+    return template.render(
+        header=_header(lines, [model.quality]), definition=definition, block=block, name=name
+    )
+
+
+def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
+    """The netlist with its changes, for a file in `folder`. Every other line stays as it was written."""
+    listing = netlist.listing
+    lines = listing.lines
+    is_kept = ~_removed_lines(listing, rewrite.removed)
+    prefix = _free_prefix(
+        "\n".join(lines[line] for line in np.flatnonzero(is_kept).tolist()) + _names(rewrite)
+    )
+    before = {
+        line: render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"])
+        for number, (line, (part, block)) in enumerate(sorted(rewrite.inserted.items()), 1)
+    }
+    is_changed = ~is_kept
+    for include in listing.includes:  # inner ones come first
+        span, contents = listing.span(include.line), slice(include.contents.start, include.contents.stop)
+        card = (
+            None
+            if is_changed[contents].any()
+            else _include_card(include, folder, lines[span.start : span.stop])
+        )
+        if card is None:
+            is_changed[include.line] = True
+            ends = [
+                line for line in np.flatnonzero(is_kept[contents]) + contents.start if _is_end(lines[line])
+            ]
+            is_kept[ends] = False
+        else:
+            is_kept[contents] = False
+            before = {line: text for line, text in before.items() if line not in include.contents}
+            if is_kept[include.line]:
+                before[include.line] = card
+        is_kept[span.start : span.stop] = False
+    summary = [line for part in rewrite.parts[:_PARTS_IN_HEADER] for line in part_lines(part)]
+    if len(rewrite.parts) > _PARTS_IN_HEADER:
+        summary.append(f"and {len(rewrite.parts) - _PARTS_IN_HEADER:,} more parts")
+    title = f"Reduced from {Path(netlist.file).name} by netlist-mor {VERSION}"
+    header = _header(
+        [title, *summary, *rewrite.notes, *[_NOISE] * bool(rewrite.inserted)],
+        [part.quality for part in rewrite.parts if part.quality],
+    )
+    first = int(netlist.has_title)
+    before[first] = header + before.get(first, "")
+    is_kept = np.append(is_kept, False)
+    places = np.union1d(np.flatnonzero(is_kept), list(before)).tolist()
+    return "".join(before.get(line, "") + (f"{lines[line]}\n" if is_kept[line] else "") for line in places)
+
+
+def _header(lines: Sequence[str], qualities: Sequence[Quality]) -> str:
+    promise = max(qualities, key=lambda quality: len(quality.loads), default=None)
+    return templates().get_template("header.sp.j2").render(comments=comment_lines(lines), promise=promise)
+
+
+def _removed_lines(listing: Listing, removed: Sequence[Array]) -> Array:
+    """The cards with their continuations, and the comments that stand between two of them."""
+    lines = listing.lines
+    mask = np.zeros(len(lines), bool)
+    for cards in removed:
+        mask[cards] = True
+    for start, stop in listing.ends.items():
+        mask[start:stop] |= mask[start]
+    edges = np.flatnonzero(np.diff(mask)) + 1
+    edges = edges[1:] if len(edges) and mask[edges[0]] else edges
+    for start, stop in zip(edges[::2].tolist(), edges[1::2].tolist(), strict=False):
+        mask[start:stop] = all(_is_idle(line) for line in lines[start:stop])
+    return mask
+
+
+def _is_idle(line: str) -> bool:
+    text = line.lstrip()
+    return not text or (text[0] == "*" and text[1:2] not in ("@", "#"))
+
+
+def _is_end(line: str) -> bool:
+    return line.lower().split()[:1] == [".end"]
+
+
+def _include_card(include: Include, folder: Path, written: list[str]) -> str | None:
+    """A card that finds the same file from `folder`, if one can be written."""
+    target = include.path.resolve()
+    if (folder / os.path.expandvars(include.written)).resolve() == target:
+        return "".join(f"{line}\n" for line in written)
+    path = (
+        Path(os.path.relpath(target, folder.resolve())).as_posix()
+        if target.anchor == folder.resolve().anchor
+        else str(target)
+    )
+    if not path.isprintable() or re.search(r"""["';$]""", path):
+        return None
+    return f'.lib "{path}" {include.section}\n' if include.section else f'.include "{path}"\n'
+
+
+def _names(rewrite: Rewrite) -> str:
+    """The netlist's own names that the blocks use."""
+    names: list[object] = []
+    for _, block in rewrite.inserted.values():
+        names += (
+            [block.ports, block.ties]
+            if isinstance(block, PortBlock)
+            else [(t.node, t.element) for t in block.terminals]
+        )
+    return str(names)
+
+
+def _free_prefix(text: str) -> str:
+    """A word that starts no name of ours in `text`."""
+    lowered = text.lower()
+    words = ("mor" + "z" * extra for extra in count())
+    return next(word for word in words if not re.search(rf"{word}\d*_", lowered))

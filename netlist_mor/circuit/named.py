@@ -1,0 +1,124 @@
+"""The nodes and elements that must survive, because a card that passes through, or the user, names them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from fnmatch import filter as matching
+from functools import cache
+
+import numpy as np
+
+from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.errors import InputError
+from netlist_mor.models.netlist import Body, Kind
+
+_REASON = "another card names it"
+
+
+def flat_name(name: str) -> str:
+    """A hierarchical name as `Flattener` spells it: `x1.r2` for Xyce's `x1:r2` and ngspice's `r.x1.r2`."""
+    name = name.replace(":", ".")
+    return name[2:] if name[1:3] == ".x" and name[0] != "x" else name
+
+
+class Named:
+    """`nodes` and `cards` hold, for each body, what is named in it; a path names every X card along it.
+
+    `top_nodes` and `top_elements` are the names that have a meaning at the top level, as they are spelled.
+    """
+
+    def __init__(self, hierarchy: Hierarchy, keep: Sequence[str] = (), roots: Sequence[Body] = ()) -> None:
+        self.nodes: dict[Body, set[int]] = defaultdict(set)
+        self.cards: dict[Body, dict[int, str]] = defaultdict(dict)
+        self.top_nodes: dict[str, None] = {}
+        self.top_elements: dict[str, None] = {}
+        self._hierarchy = hierarchy
+        self._lines = cache(self._lines_by_name)
+        self._calls = cache(lambda body: {x.name.lower(): (x, called) for x, called in hierarchy.calls(body)})
+        top = hierarchy.netlist.top
+        for body in top.walk():
+            for card in body.cards:
+                nodes = [
+                    found
+                    for name in sorted(card.nodes)
+                    for found in self._node(body, name, not card.is_device)
+                ]
+                elements = [found for name in sorted(card.elements) for found in self._element(body, name)]
+                if body is top:
+                    self.top_nodes |= dict.fromkeys(nodes)
+                    self.top_elements |= dict.fromkeys(elements)
+        if any("uic" in map(str.lower, each.card.fields) for each in hierarchy.netlist.analyses):
+            for body in top.walk():
+                self._keep_charged(
+                    body, [name for card in body.cards if card.keyword == ".ic" for name in card.nodes]
+                )
+        for name in keep:
+            found = {body: self._node(body, name.lower(), patterns=True) for body in (top, *roots)}
+            if not any(found.values()) and name != "0":
+                raise InputError(f'--keep: there is no node "{name}"', hierarchy.netlist.file)
+            self.top_nodes |= dict.fromkeys(found[top])
+
+    def _keep_charged(self, body: Body, names: list[str]) -> None:
+        """With uic, `.ic` charges the very capacitors that touch its nodes, at any depth."""
+        for name in names:
+            if name not in body.node_index and (path := self._descend(body, name)):
+                self._keep_charged(path[1], [path[2]])
+        if not (nodes := {body.node_index[name] for name in names if name in body.node_index} - {0}):
+            return
+        elements = body.elements
+        is_charged = (elements.kind == Kind.C) & np.isin(elements.nodes, list(nodes)).any(axis=1)
+        self.cards[body] |= dict.fromkeys(elements.line[is_charged].tolist(), _REASON)
+        for instance, called in self._hierarchy.calls(body):
+            if called is not None and nodes & set(instance.nodes):
+                self.cards[body][instance.line] = _REASON
+                pins = [pin for pin, node in zip(called.pins, instance.nodes, strict=True) if node in nodes]
+                self._keep_charged(called, [called.nodes[pin].lower() for pin in pins])
+
+    def _node(self, body: Body, name: str, patterns: bool) -> list[str]:
+        """Mark the nodes that `name` means in `body`, and return their full names."""
+        names = [name] if name in body.node_index else _expand(name, body.node_index) if patterns else []
+        if names:
+            self.nodes[body].update(body.node_index[each] for each in names)
+            return [each for each in names if each != "0"]
+        path = self._descend(body, name)
+        if path is None or not (found := self._node(path[1], path[2], patterns)):
+            return []
+        self.cards[body][path[0]] = _REASON
+        return [name.removesuffix(path[2]) + each for each in found]
+
+    def _element(self, body: Body, name: str) -> list[str]:
+        if name[0] not in "rclviefghkx*":
+            return []
+        lines = self._lines(body)
+        if names := [name] if name in lines else _expand(name, lines):
+            self.cards[body] |= {lines[each]: _REASON for each in names}
+            return names
+        path = self._descend(body, flat_name(name))
+        if path is None or not (found := self._element(path[1], path[2])):
+            return []
+        self.cards[body][path[0]] = _REASON
+        return [name.removesuffix(path[2]) + each for each in found]
+
+    def _descend(self, body: Body, name: str) -> tuple[int, Body, str] | None:
+        """The line and the definition of the X card that `name` starts with, and the rest of the name."""
+        if name[0] != "x":
+            return None
+        for position, letter in enumerate(name[:-1]):
+            if letter in ".:":
+                instance, called = self._calls(body).get(name[:position], (None, None))
+                if instance is not None and called is not None:
+                    return instance.line, called, name[position + 1 :]
+        return None
+
+    def _lines_by_name(self, body: Body) -> dict[str, int]:
+        lines = dict(
+            zip(map(str.lower, body.elements.name.tolist()), body.elements.line.tolist(), strict=True)
+        )
+        if len(body.couplings.line):
+            text = self._hierarchy.netlist.listing.lines
+            lines |= {text[line].split()[0].lower(): line for line in np.unique(body.couplings.line).tolist()}
+        return lines | {instance.name.lower(): instance.line for instance in body.instances}
+
+
+def _expand(pattern: str, names: Iterable[str]) -> list[str]:
+    """Only * and ? are wild: brackets belong to the names of bus bits."""
+    return matching(names, pattern.replace("[", "[[]")) if "*" in pattern or "?" in pattern else []

@@ -1,0 +1,100 @@
+"""The commands and their options. Nothing heavy is imported here, so `--help` is quick."""
+
+import argparse
+import re
+
+from netlist_mor.models.settings import DIALECTS, METHODS
+from netlist_mor.version import VERSION
+
+_QUANTITY = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(meg|[tgkmuµnpf]?)(hz|%)?", re.IGNORECASE)
+_POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "": 0, "m": -3, "u": -6, "µ": -6, "n": -9, "p": -12, "f": -15}
+
+
+def quantity(text: str) -> float:
+    """A number with a SPICE suffix and a unit: `10G`, `10GHz`, `2.5e9`, `1%`. `10MHz` is mega."""
+    match = _QUANTITY.fullmatch(text.strip())
+    if match is None:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a number such as 2.5e9, 10G or 100MHz')
+    digits, prefix, unit = match[1], match[2], (match[3] or "").lower()
+    if prefix == "M" and unit != "hz":
+        raise argparse.ArgumentTypeError(
+            f'"{text}" is ambiguous: write {digits}Meg or {digits}MHz for mega, {digits}m for milli'
+        )
+    if prefix == "m" and unit == "hz" and match[3] != "Hz":
+        raise argparse.ArgumentTypeError(
+            f'"{text}" is ambiguous: write {digits}MHz for mega, {digits}mHz for milli'
+        )
+    power = 6 if prefix == "M" else _POWERS[prefix.lower()]
+    return float(digits) * 10.0**power / (100 if unit == "%" else 1)
+
+
+def frequency(text: str) -> float:
+    """As `quantity`; but a bare `10m` is too often meant as mega to be taken as milli."""
+    if text.strip().endswith("m"):
+        digits = text.strip()[:-1]
+        raise argparse.ArgumentTypeError(
+            f'"{text}" is ambiguous: write {digits}MHz for mega, {digits}mHz for milli'
+        )
+    return quantity(text)
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a whole number above zero')
+    return int(text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Options that are not given are left out, so that the defaults of the Python functions apply."""
+    parser = argparse.ArgumentParser(
+        prog="netlist-mor",
+        description="Small, passive, drop-in SPICE models from big linear netlists, with a measured error.",
+        epilog="Exit 0: done. 1: the tolerance or passivity could not be met. 2: bad input or usage.",
+    )
+    parser.add_argument("--version", action="version", version=f"netlist-mor {VERSION}")
+    verbs = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
+
+    def verb(name: str, text: str) -> argparse.ArgumentParser:
+        return verbs.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
+
+    reduce = verb("reduce", "Reduce a SPICE netlist or MNA matrices.")
+    reduce.add_argument(
+        "source", metavar="IN", help="netlist, .mat or Matrix Market file; may be .gz or .bz2"
+    )
+    reduce.add_argument("-o", "--output", metavar="OUT", required=True, help="a SPICE file, .mat or .npz")
+    _add_band(reduce, "from the deck, else 10GHz", "1e-2")
+    reduce.add_argument("--method", choices=METHODS, help="default: adaptive")
+    reduce.add_argument("--subckt", metavar="NAME", help="reduce only this subcircuit")
+    reduce.add_argument(
+        "--keep",
+        metavar="NODE",
+        action="extend",
+        type=_names,
+        help="keep this node; may be repeated, and hold * and ?",
+    )
+
+    check = verb("check", "Say what a file holds, and what is wrong with it.")
+    check.add_argument("source", metavar="IN")
+
+    verify = verb("verify", "Run an original and its reduced form in ngspice: error and speed-up.")
+    verify.add_argument("original", metavar="ORIGINAL")
+    verify.add_argument("reduced", metavar="REDUCED")
+    _add_band(verify, "from the header of REDUCED", "from the header of REDUCED")
+    verify.add_argument("--subckt", metavar="NAME", help="compare only this subcircuit")
+
+    for each in verbs.choices.values():
+        each.add_argument("--dialect", choices=DIALECTS, help="the simulator that the netlist is written for")
+        each.add_argument("--jobs", metavar="N", type=positive, help="threads (default: one per core)")
+        each.add_argument("--json", metavar="FILE", help="write the result as JSON too")
+        each.add_argument("--quiet", action="store_true", help="print only errors")
+    return parser
+
+
+def _add_band(parser: argparse.ArgumentParser, fmax: str, tol: str) -> None:
+    parser.add_argument("--fmax", metavar="F", type=frequency, help=f"top of the band (default: {fmax})")
+    parser.add_argument("--fmin", metavar="F", type=frequency, help="bottom of the band (default: DC)")
+    parser.add_argument("--tol", metavar="T", type=quantity, help=f"relative error allowed (default: {tol})")
+
+
+def _names(text: str) -> list[str]:
+    return text.replace(",", " ").split()

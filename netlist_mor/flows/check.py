@@ -1,0 +1,171 @@
+"""The verb `check`."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netlist_mor.circuit.faults import circuit_faults, name_faults
+from netlist_mor.circuit.flatten import Flattener
+from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.circuit.named import Named
+from netlist_mor.circuit.partition import port_mask
+from netlist_mor.emitters.header import quality_lines
+from netlist_mor.errors import SingularError
+from netlist_mor.flows.inputs import Source, load
+from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.macromodel import Macromodel
+from netlist_mor.models.netlist import Netlist
+from netlist_mor.models.progress import Progress, silent
+from netlist_mor.models.wording import counted, some
+from netlist_mor.numerics.pencil import Pencil
+from netlist_mor.numerics.pool import open_pool
+
+Facts = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The result of `check`: what a file holds, and what is wrong with it."""
+
+    facts: Facts
+    faults: tuple[str, ...]
+    _inputs: tuple[Path, ...] = field(repr=False)
+
+    @property
+    def met(self) -> bool:
+        """A file that can be read passes; its faults are for the user to weigh."""
+        return True
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` holds."""
+        return {**self.facts, "faults": list(self.faults)}
+
+    def __str__(self) -> str:
+        lines = [
+            f"{key.replace('_', ' ')}: {_shown(value)}"
+            for key, value in self.facts.items()
+            if value not in ([], {})
+        ]
+        return "\n".join(lines + ([f"fault: {fault}" for fault in self.faults] or ["no faults found"]))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{count:,} {name}" for name, count in value.items())
+    if isinstance(value, list):
+        return some(value, 8)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def check(
+    source: Source, *, dialect: str | None = None, jobs: int | None = None, progress: Progress = silent
+) -> Findings:
+    """Say what a file holds and what is wrong with it. One that cannot be read raises `InputError`."""
+    progress("reading", 0.0)
+    loaded = load(source, dialect)
+    progress("checking", 0.0)
+    with open_pool(jobs):
+        if isinstance(loaded.data, Netlist):
+            facts, faults = _netlist(loaded.data)
+        elif isinstance(loaded.data, Descriptor):
+            facts, faults = _matrices(loaded.data)
+        else:
+            facts, faults = _model(loaded.data)
+    return Findings(facts, tuple(faults), loaded.files)
+
+
+def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:
+    hierarchy, listing = Hierarchy(netlist), netlist.listing
+    named = Named(hierarchy)
+    flattener = Flattener(hierarchy, with_sources=True, with_thermal=True)
+    faults = list(netlist.warnings)
+    letters: Counter[str] = Counter()
+    waiting = set(hierarchy.roots())
+    for body in hierarchy.order:
+        kinds, counts = np.unique(body.elements.kind, return_counts=True)
+        letters.update({chr(kind).upper(): int(count) for kind, count in zip(kinds, counts, strict=True)})
+        letters.update({"K": len(body.couplings.line), "X": len(body.instances)})
+        letters.update(card.keyword[0].upper() for card in body.cards if card.is_device)
+        faults += name_faults(body, listing)
+        if body in waiting:
+            flat = flattener.flatten(body, hierarchy.scope(body))
+            waiting.update(called for x, called in hierarchy.calls(body) if called and x.line in flat.kept)
+            seen = {
+                body.node_index[n]
+                for card in body.cards
+                if card.is_device
+                for n in card.nodes
+                if n in body.node_index
+            }
+            faults += circuit_faults(flat.circuit, port_mask(netlist, body, flat, seen), listing)
+    for name, instance in hierarchy.undefined.items():
+        faults.append(
+            listing.remark(
+                instance.line, f'subcircuit "{name}" is not defined; its calls pass through as devices'
+            )
+        )
+    roots = (
+        [netlist.top] if netlist.analyses or hierarchy.contents[netlist.top].size else hierarchy.outermost()
+    )
+    facts = {
+        "format": f"SPICE ({netlist.dialect})",
+        "cards": {letter: count for letter, count in sorted(letters.items()) if count},
+        "elements_when_expanded": sum(hierarchy.contents[body].size for body in roots),
+        "linear": all(hierarchy.contents[body].is_linear for body in roots),
+        "subcircuits": [
+            f"{body.name} ({counted(len(body.pins), 'pin')})" for body in netlist.top.definitions.values()
+        ],
+        "parameters": list(netlist.top.parameters),
+        "analyses": [" ".join((each.card.keyword, *each.card.fields)) for each in netlist.analyses],
+        "named_nodes": list(named.top_nodes),
+        "includes": [include.written for include in listing.includes],
+    }
+    return facts, faults
+
+
+def _matrices(system: Descriptor) -> tuple[Facts, list[str]]:
+    omega = float(abs(system.G).sum() / abs(system.C).sum()) if system.C.nnz and system.G.nnz else 1.0
+    pencil = Pencil(system, omega)
+    faults = []
+    if not pencil.is_dissipative:
+        faults.append(
+            "not passive in form: C is not symmetric positive semidefinite, or G + G^T is indefinite"
+        )
+    if not pencil.is_collocated:
+        faults.append("not passive in form: L is not the transpose of B")
+    for point, fault in (
+        (omega * (0.3 + 1j), "G + sC is singular at every s"),
+        (0, "G is singular: H has no DC value"),
+    ):
+        try:
+            pencil.factor(point).solve(pencil.B.toarray())
+        except SingularError:
+            faults.append(fault)
+            break
+    facts = {
+        "format": "MNA matrices",
+        "states": system.order,
+        "inputs": system.B.shape[1],
+        "outputs": system.L.shape[0],
+        "nonzeros": {"in G": system.G.nnz, "in C": system.C.nnz},
+        "passive": pencil.is_passive,
+        "reciprocal": pencil.currents is not None and pencil.is_collocated,
+    }
+    return facts, faults
+
+
+def _model(model: Macromodel) -> tuple[Facts, list[str]]:
+    facts = {
+        "format": "netlist-mor model",
+        "name": model.name,
+        "pins": list(model.pins),
+        "order": model.order,
+    }
+    stated = dict(line.split(": ", 1) for line in quality_lines(model.quality))
+    faults = ["the model is not stable"] * (not model.system.is_stable)
+    return facts | stated, faults + ["the model missed its tolerance"] * (not model.quality.met)

@@ -1,0 +1,92 @@
+"""One linear piece of a netlist, reduced as seen from its ports."""
+
+import numpy as np
+
+from netlist_mor.circuit.mna import shorts, stamp
+from netlist_mor.circuit.partition import Piece
+from netlist_mor.errors import SingularError
+from netlist_mor.models.circuit import Circuit
+from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.listing import Listing
+from netlist_mor.models.netlist import Kind
+from netlist_mor.models.promise import Promise
+from netlist_mor.models.rewrite import PortBlock
+from netlist_mor.models.settings import LOADS, Z0, Settings
+from netlist_mor.models.wording import percent
+from netlist_mor.numerics.pencil import Pencil
+from netlist_mor.reduction.krylov import factor_near
+from netlist_mor.reduction.methods import Engine, Projected
+
+WORTHWHILE = 0.8
+"""A model replaces the original only if it has at most this share of its elements."""
+
+NOT_CHEAPER = "a model would not be cheaper to simulate"
+_TIE_OHMS = 1e-6
+
+
+def may_pay(size: int, ports: int) -> bool:
+    """Whether even the smallest model of so many ports could be worthwhile."""
+    return ports * ports + 6 * ports + 10 < WORTHWHILE * size
+
+
+def reduce_piece(piece: Piece, listing: Listing, engine: Engine) -> tuple[PortBlock, Projected] | str:
+    """The block that replaces the piece, or why it stays."""
+    circuit = piece.circuit
+    is_floating = not circuit.used_nodes[0] and not circuit.has_controls and len(piece.ports) > 1
+    degrees = np.bincount(circuit.nodes.ravel(), minlength=len(circuit.node_names))[piece.ports]
+    reference = int(piece.ports[degrees.argmax()]) if is_floating else 0
+    equations = stamp(circuit, listing, ports=piece.ports, reference=reference)
+    first_at = {-1: reference}  # ports that are shorted together have one unknown
+    ties = [(port, first_at.setdefault(equations.voltage[port], port)) for port in piece.ports.tolist()]
+    ports = np.array(list(first_at.values())[1:], int)
+    if not len(ports):
+        return "all its ports are shorted together"
+    system = equations.at_ports(ports)
+    budget = WORTHWHILE * len(circuit)
+    try:
+        promise = pin_promise(circuit, system, engine.settings, floating=is_floating)
+        projected = engine.project(system, promise, max_order=int(budget / (2 * len(ports) + 3)) + 1)
+    except SingularError as error:
+        return str(error)
+    if projected is None:
+        return NOT_CHEAPER
+    if not projected.quality.stable:
+        return "it is not stable between matched loads"
+    if not projected.quality.met:
+        error_text = percent(projected.quality.error)
+        return f"no model reached the tolerance with DC exact (the best: {error_text})"
+    names = circuit.node_names
+    block = PortBlock(
+        system=projected.outcome.model.as_scattering(Z0),
+        z0=Z0,
+        ports=[(names[port], names[reference]) for port in ports.tolist()],
+        ties=[(names[port], names[other]) for port, other in ties if port != other],
+        tie_ohms=_TIE_OHMS if (circuit.kind[shorts(circuit)] == Kind.R).any() else None,
+    )
+    return (block, projected) if len(block) <= budget else NOT_CHEAPER
+
+
+def pin_promise(
+    circuit: Circuit, system: Descriptor, settings: Settings, *, floating: bool = False
+) -> Promise:
+    """A milliohm network is checked under loads a thousand times lower as well."""
+    lower = tuple(load / 1000 for load in LOADS) if _is_milliohm(circuit, system, settings.fmax) else ()
+    return Promise(
+        settings.tol, settings.fmin, settings.fmax, True, Z0, tuple(sorted(lower + LOADS)), floating
+    )
+
+
+def _is_milliohm(circuit: Circuit, system: Descriptor, fmax: float) -> bool:
+    """Under half an ohm from some pin to the others, and not just a signal line of low loss."""
+    resistors, inductors, capacitors = (
+        circuit.value[circuit.kind == kind] for kind in (Kind.R, Kind.L, Kind.C)
+    )
+    if (
+        not resistors.any()
+        or np.quantile(resistors, 0.25) >= 0.5
+        or inductors.sum() > 100 * capacitors.sum() > 0
+    ):
+        return False
+    pencil = Pencil(system.terminated(Z0), 2 * np.pi * fmax)
+    impedance = pencil.L @ factor_near(pencil, 0).solve(pencil.B.toarray())
+    return bool(np.linalg.pinv(impedance + 1e-9 * np.eye(len(impedance))).diagonal().max() > 2)

@@ -1,0 +1,228 @@
+"""The verb `verify`."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.circuit.named import Named
+from netlist_mor.emitters.benches import COMPARED_ANALYSES, circuit_text, render_bench, render_deck
+from netlist_mor.errors import InputError, SimulatorError
+from netlist_mor.flows.inputs import load
+from netlist_mor.flows.results import StrPath
+from netlist_mor.models.netlist import Body, Netlist
+from netlist_mor.models.progress import Progress, silent
+from netlist_mor.models.settings import DEFAULT_FMAX, DEFAULT_TOL, LOADS, Z0, Settings
+from netlist_mor.models.wording import percent, some
+from netlist_mor.numerics.pool import Pool, open_pool
+from netlist_mor.simulators import ngspice
+from netlist_mor.simulators.compare import entry_error, swing_error
+
+_MOST_DRIVEN = 16
+_PROMISE = re.compile(
+    r"^\*@netlist-mor fmin=([\d.e+-]+) fmax=([\d.e+-]+) tol=([\d.e+-]+) loads=([\d.e,+-]*)$", re.M
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The worst error of one kind of run, and where it is."""
+
+    name: str
+    error: float
+    where: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The result of `verify`. The times are those of whole ngspice runs, reading included."""
+
+    comparisons: tuple[Comparison, ...]
+    tol: float
+    seconds_original: float
+    seconds_reduced: float
+    simulator: str
+    _inputs: tuple[Path, ...] = field(repr=False)
+
+    @property
+    def error(self) -> float:
+        return max(comparison.error for comparison in self.comparisons)
+
+    @property
+    def met(self) -> bool:
+        return all(comparison.error <= self.tol for comparison in self.comparisons)
+
+    @property
+    def speedup(self) -> float:
+        return self.seconds_original / self.seconds_reduced
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` holds."""
+        stored = {name: value for name, value in asdict(self).items() if not name.startswith("_")}
+        return {"met": self.met, "error": self.error, "speedup": self.speedup, **stored}
+
+    def __str__(self) -> str:
+        lines = [f"{each.name}: error {percent(each.error)} ({each.where})" for each in self.comparisons]
+        times = f"{self.seconds_original:.3g} s -> {self.seconds_reduced:.3g} s in {self.simulator}"
+        verdict = f"{'within' if self.met else 'NOT within'} the tolerance of {percent(self.tol)}"
+        return "\n".join(
+            [*lines, f"speed-up: {self.speedup:.1f}x ({times})", f"error: {percent(self.error)}, {verdict}"]
+        )
+
+
+def verify(
+    original: StrPath,
+    reduced: StrPath,
+    *,
+    fmax: float | None = None,
+    fmin: float | None = None,
+    tol: float | None = None,
+    subckt: str | None = None,
+    dialect: str | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Verification:
+    """Run two netlists in ngspice and compare them: by the deck's own analyses, or in a bench per subcircuit.
+
+    The band and the tolerance default to those in the header of `reduced`.
+    """
+    loaded = [load(path, dialect) for path in (original, reduced)]
+    netlists = [each.data for each in loaded if isinstance(each.data, Netlist)]
+    for each in loaded:
+        if not isinstance(each.data, Netlist):
+            raise InputError("verify runs SPICE netlists, and this is not one", each.files[0])
+    stated, loads = _stated_promise(netlists[1])
+    settings = Settings(
+        stated.tol if tol is None else tol, stated.fmin if fmin is None else fmin, fmax or stated.fmax
+    )
+    with open_pool(jobs) as pool:
+        runner = _Runner(netlists, pool, progress)
+        if subckt is None and any(each.card.keyword in COMPARED_ANALYSES for each in netlists[0].analyses):
+            comparisons = list(runner.compare_decks())
+        else:
+            comparisons = [
+                c
+                for body in _subcircuits(netlists, subckt)
+                for c in runner.compare_pins(body, settings, loads)
+            ]
+    files = (*loaded[0].files, *loaded[1].files)
+    return Verification(
+        tuple(comparisons), settings.tol, runner.seconds[0], runner.seconds[1], ngspice.version(), files
+    )
+
+
+def _stated_promise(netlist: Netlist) -> tuple[Settings, tuple[float, ...]]:
+    match = _PROMISE.search(netlist.listing.chunks[0].text)
+    try:
+        if match:
+            loads = tuple(float(load) for load in match[4].split(",") if load)
+            return Settings(float(match[3]), float(match[1]), float(match[2]) or DEFAULT_FMAX), loads or LOADS
+    except ValueError:
+        pass  # an edited header is only a comment
+    return Settings(DEFAULT_TOL, 0.0, DEFAULT_FMAX), LOADS
+
+
+def _subcircuits(netlists: list[Netlist], name: str | None) -> list[Body]:
+    hierarchy, other = Hierarchy(netlists[0]), netlists[1]
+    bodies = (
+        [hierarchy.only_subcircuit(name)] if name else [body for body in hierarchy.outermost() if body.pins]
+    )
+    if not bodies:
+        raise InputError("there is nothing to run: no analysis and no subcircuit", netlists[0].file)
+    for body in bodies:
+        twin = other.top.definitions.get(body.name.lower())
+        if twin is None or len(twin.pins) != len(body.pins):
+            raise InputError(f"there is no {body.title} with {len(body.pins)} pins", other.file)
+    return bodies
+
+
+@dataclass
+class _Runner:
+    """Runs each deck for the original and for the reduced netlist, and adds up their times."""
+
+    netlists: list[Netlist]
+    pool: Pool
+    progress: Progress
+    seconds: list[float] = field(default_factory=lambda: [0.0, 0.0])
+
+    def compare_decks(self) -> Iterator[Comparison]:
+        vectors = self._vectors()
+        self.progress("running ngspice", 0.0)
+        ((true, ours),) = self._run([[render_deck(netlist, vectors) for netlist in self.netlists]])
+        if [plot.analysis for plot in true] != [plot.analysis for plot in ours]:
+            raise InputError("it does not run the same analyses as the original", self.netlists[1].file)
+        for first, second in zip(true, ours, strict=True):
+            error, vector = swing_error(first, second, vectors)
+            yield Comparison(first.analysis, error, f"of the largest swing, at {vector}")
+
+    def _vectors(self) -> list[str]:
+        """What the deck probes; if nothing, the top-level nodes that both netlists have."""
+        original, reduced = self.netlists
+        named = Named(Hierarchy(original))
+        probes = {
+            name for card in original.top.cards if not card.is_device for name in card.nodes | card.elements
+        }
+        nodes = [name for name in named.top_nodes if name in probes or name not in original.top.node_index]
+        currents = [name for name in named.top_elements if name in probes and name[0] in "vl"]
+        if not nodes:
+            nodes = [
+                name for name in reduced.top.node_index if name in original.top.node_index and name != "0"
+            ]
+        if not nodes and not currents:
+            raise InputError("it has no node in common with the original", reduced.file)
+        return [f"v({name})" for name in nodes] + [f"i({name})" for name in currents]
+
+    def compare_pins(self, body: Body, settings: Settings, loads: tuple[float, ...]) -> Iterator[Comparison]:
+        """DC and AC under each load with each pin driven, and a pulse into the first pin."""
+        circuits = [circuit_text(netlist, definitions_only=True) for netlist in self.netlists]
+        pins = [body.nodes[pin] for pin in body.pins]
+        vectors = [f"v(bench_{k})" for k in range(len(pins))]
+        driven = range(0, len(pins), -(-len(pins) // _MOST_DRIVEN))
+        fmax, lowest = settings.fmax, settings.fmin or settings.fmax * 1e-7
+        sweeps = [".op", f".ac dec 5 {lowest:e} {fmax:e}", f".ac lin 40 {max(lowest, fmax / 40):e} {fmax:e}"]
+
+        def decks(ohms: float, pin: int, stimulus: str, analyses: list[str]) -> list[str]:
+            return [
+                render_bench(text, body.name, len(pins), ohms, pin, stimulus, analyses) for text in circuits
+            ]
+
+        def place(vector: str, pin: int) -> str:
+            return f"at {pins[vectors.index(vector)]}, driven at {pins[pin]}"
+
+        for count, ohms in enumerate(loads):
+            self.progress(f"running ngspice on {body.name}", count / (len(loads) + 1))
+            runs = self._run([decks(ohms, pin, f"dc {1 / ohms:e} ac 1", sweeps) for pin in driven])
+            pairs = [
+                (pin, pair) for pin, run in zip(driven, runs, strict=True) for pair in zip(*run, strict=True)
+            ]
+            (error, vector), pin = max((entry_error(*pair, vectors), pin) for pin, pair in pairs)
+            yield Comparison(f"{body.name}, DC and AC under {ohms:g} ohm", error, place(vector, pin))
+        if settings.fmin == 0:
+            # A Gaussian pulse, so that next to nothing of it lies above the band.
+            sigma, steps = 0.6 / fmax, np.arange(101) / 10
+            points = np.column_stack([steps * sigma, np.exp(-((steps - 5) ** 2) / 2) / Z0])
+            pulse = f"pwl({' '.join(f'{value:e}' for value in points.ravel())})"
+            ((true, ours),) = self._run([decks(Z0, 0, pulse, [f".tran {sigma / 20:e} {50 * sigma:e}"])])
+            error, vector = swing_error(true[0], ours[0], vectors)
+            yield Comparison(f"{body.name}, transient under {Z0:g} ohm", error, place(vector, 0))
+
+    def _run(self, pairs: list[list[str]]) -> list[tuple[list[ngspice.Plot], list[ngspice.Plot]]]:
+        def simulate(job: tuple[str, Netlist]) -> ngspice.Simulation:
+            deck, netlist = job
+            try:
+                return ngspice.simulate(deck, netlist.dialect)
+            except SimulatorError as error:
+                missing = some(list(Hierarchy(netlist).undefined))
+                hint = f" (the netlist calls {missing}, which it does not define)" if missing else ""
+                raise SimulatorError(f"{netlist.file}: {error}{hint}") from None
+
+        runs = self.pool.map(
+            simulate, [job for pair in pairs for job in zip(pair, self.netlists, strict=True)]
+        )
+        for side in range(2):
+            self.seconds[side] += sum(run.seconds for run in runs[side::2])
+        return [(true.plots, ours.plots) for true, ours in zip(runs[::2], runs[1::2], strict=True)]

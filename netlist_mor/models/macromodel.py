@@ -1,0 +1,82 @@
+"""A finished model, with what was measured of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.statespace import StateSpace
+
+FORMAT = "netlist-mor model"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Quality:
+    """`error` is the worst one measured, in the way that `measure` words. `passive` is true only if proved.
+
+    `passive` is None for a model that has no ports to load.
+    """
+
+    method: str
+    fmin: float
+    fmax: float
+    tol: float
+    error: float
+    measure: str
+    passive: bool | None
+    stable: bool
+    met: bool
+    dc_error: float | None = None
+    loads: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Macromodel:
+    """With `z0`, `system` is the scattering matrix of one port per pin, each referred to ground.
+
+    Without, it is a transfer function from the voltages of the first pins to those of the others.
+    `quantity` is what a call returns: "S", or "H" for the transfer function of the original matrices.
+    `projection` is the impedance in the form that shows its passivity.
+    """
+
+    name: str
+    pins: tuple[str, ...]
+    system: StateSpace
+    z0: float | None
+    quantity: str
+    quality: Quality
+    projection: Descriptor | None = None
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return self.system.order
+
+    def __call__(self, f: float | Array) -> Array:
+        """The response at `f` hertz: a matrix, or one per frequency."""
+        H = self.system.response(np.ravel(f).astype(float))
+        if self.z0 is not None and self.quantity == "H":
+            identity = np.eye(H.shape[1])
+            H = self.z0 * np.linalg.solve(identity - H, identity + H)
+        return H.reshape(np.shape(f) + H.shape[1:])
+
+    def descriptor(self) -> Descriptor:
+        """G, C, B and L with H = L (G + sC)⁻¹ B: the impedance at the pins, or the transfer function."""
+        if self.projection is not None:
+            return self.projection
+        system = self.system
+        inputs = system.D.shape[1]
+        C, D = system.C, system.D
+        if self.z0 is not None:
+            C, D = C * self.z0 / 2, (D + np.eye(inputs)) * self.z0 / 2
+        direct = np.flatnonzero(D.any(axis=0))  # each such input is copied into a state with no storage
+        result = Descriptor(
+            G=sparse.csc_array(sparse.block_diag([-system.A, sparse.eye_array(len(direct))])),
+            C=sparse.diags_array(np.repeat([1.0, 0.0], [system.order, len(direct)]), format="csc"),
+            B=sparse.csc_array(np.vstack([system.B, np.eye(inputs)[direct]])),
+            L=sparse.csc_array(np.hstack([C, D[:, direct]])),
+        )
+        return result if self.z0 is None else result.terminated(-self.z0)

@@ -1,0 +1,83 @@
+"""The changes that turn a netlist into its reduced form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.macromodel import Quality
+from netlist_mor.models.statespace import StateSpace
+from netlist_mor.models.waveform import Waveform
+
+
+@dataclass(frozen=True)
+class Part:
+    """A piece of a netlist: reduced to `order` states, or left as it was for the reason `stayed`."""
+
+    name: str
+    elements_before: int
+    elements_after: int
+    ports: int
+    order: int | None = None
+    quality: Quality | None = None
+    stayed: str | None = None
+
+
+@dataclass(frozen=True)
+class PortBlock:
+    """A scattering model between the (plus, minus) nodes of `ports`.
+
+    `ties` are pairs of nodes that are joined: by a source of 0 V, or by a resistor of `tie_ohms` if set.
+    """
+
+    system: StateSpace
+    z0: float
+    ports: Sequence[tuple[str, str]]
+    ties: Sequence[tuple[str, str]] = ()
+    tie_ohms: float | None = None
+
+    def __len__(self) -> int:
+        return self.system.element_count + 6 * len(self.ports) + len(self.ties)
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """An input or an output of a `SignalBlock`, and the element that goes with it.
+
+    A node of None is private. An element of None is a voltage source of our own if there is a `value`;
+    any other is one of the netlist's, which keeps its name.
+    """
+
+    node: str | None = None
+    element: str | None = None
+    value: str | float | Waveform | None = None
+
+    @property
+    def takes_current(self) -> bool:
+        """As an output: the element carries the output as its current. Otherwise it is the node's voltage."""
+        return self.element is not None and self.element[0] not in "iI"
+
+
+@dataclass(frozen=True)
+class SignalBlock:
+    """A transfer function from the voltages of `inputs` to `outputs`, which are numbers of `terminals`."""
+
+    system: StateSpace
+    terminals: Sequence[Terminal]
+    inputs: Sequence[int]
+    outputs: Sequence[int]
+
+    def __len__(self) -> int:
+        return self.system.element_count + len(self.terminals)
+
+
+Block = PortBlock | SignalBlock
+
+
+@dataclass
+class Rewrite:
+    """The cards to take out, by line, and the blocks to put in before a line."""
+
+    removed: list[Array] = field(default_factory=list)
+    inserted: dict[int, tuple[Part, Block]] = field(default_factory=dict)
+    parts: list[Part] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,52 @@
+"""The error of one simulation against another, in the measures that `--tol` promises."""
+
+import numpy as np
+
+from netlist_mor.errors import SimulatorError
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.promise import FLOOR
+from netlist_mor.simulators.ngspice import Plot
+
+
+def _tables(original: Plot, reduced: Plot, names: list[str]) -> tuple[Array, Array]:
+    """Both by (point, vector), at the points of `original`."""
+    for plot, which in ((original, "original"), (reduced, "reduced")):
+        for name in names:
+            if name not in plot.vectors:
+                raise SimulatorError(f"ngspice gave no {name} for the {which} netlist")
+    true, ours = (np.column_stack([plot.vectors[name] for name in names]) for plot in (original, reduced))
+    if "Transient" in original.analysis:
+        from scipy.interpolate import Akima1DInterpolator
+
+        times, first = np.unique(reduced.scale, return_index=True)
+        ours = Akima1DInterpolator(times, ours[first], method="makima")(
+            np.clip(original.scale, times[0], times[-1])
+        )
+    if true.shape != ours.shape:
+        raise SimulatorError(f"the two netlists do not run the same {original.analysis}")
+    return true, ours
+
+
+def swing_error(original: Plot, reduced: Plot, names: list[str]) -> tuple[float, str]:
+    """The worst difference as a share of the largest swing of its unit, and the vector that has it.
+
+    Where nothing swings (an operating point), and in AC, the largest magnitude stands for the swing.
+    """
+    true, ours = _tables(original, reduced, names)
+    sizes = np.abs(true).max(axis=0)
+    swings = sizes if np.iscomplexobj(true) else np.ptp(true, axis=0)
+    units = np.array([name[0] for name in names])
+    levels = np.empty(len(names))
+    for unit in set(units):
+        swing, size = swings[units == unit].max(), sizes[units == unit].max()
+        levels[units == unit] = max(swing if swing > 1e-6 * size else size, 1e-12)
+    errors = np.abs(ours - true).max(axis=0) / levels
+    return float(errors.max()), names[errors.argmax()]
+
+
+def entry_error(original: Plot, reduced: Plot, names: list[str]) -> tuple[float, str]:
+    """The worst relative difference, with the floor of the promise, and the vector that has it."""
+    true, ours = _tables(original, reduced, names)
+    levels = np.maximum(np.abs(true), FLOOR * np.abs(true).max(axis=1, keepdims=True)) + 1e-30
+    errors = (np.abs(ours - true) / levels).max(axis=0)
+    return float(errors.max()), names[errors.argmax()]

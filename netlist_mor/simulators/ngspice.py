@@ -1,0 +1,93 @@
+"""Runs a deck in ngspice, and reads its binary raw file."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.errors import SimulatorError
+from netlist_mor.models.arrays import Array
+
+_BEHAVIOURS = {"hspice": "hsa", "ltspice": "lta", "pspice": "psa"}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """The vectors of one analysis by lower-case name: `v(out)`, `i(v1)`. `scale` is its time or sweep."""
+
+    analysis: str
+    scale: Array
+    vectors: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    plots: list[Plot]
+    seconds: float
+
+
+def executable() -> str:
+    path = shutil.which(os.environ.get("NGSPICE", "ngspice"))
+    if path is None:
+        raise SimulatorError("ngspice is not on the PATH; install it, or name it in the variable NGSPICE")
+    return path
+
+
+def version() -> str:
+    banner = subprocess.run([executable(), "--version"], capture_output=True, text=True, check=False).stdout
+    match = re.search(r"ngspice-(\S+)", banner)
+    return f"ngspice {match[1]}" if match else "ngspice"
+
+
+def simulate(deck: str, dialect: str = "ngspice") -> Simulation:
+    """Run `deck` in a folder of its own, without the user's start-up file."""
+    command = [executable(), "-n", "-b", "-r", "out.raw"]
+    command += ["-D", f"ngbehavior={_BEHAVIOURS[dialect]}"] if dialect in _BEHAVIOURS else []
+    environment = {name: value for name, value in os.environ.items() if name != "SPICE_ASCIIRAWFILE"}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "deck.sp").write_text(deck, "utf-8")
+        start = time.perf_counter()
+        done = subprocess.run(
+            [*command, "deck.sp"],
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            check=False,
+        )
+        seconds = time.perf_counter() - start
+        raw = Path(folder, "out.raw")
+        plots = _read_raw(raw.read_bytes()) if raw.exists() else []
+    messages = (done.stderr + done.stdout).decode("utf-8", "replace")
+    if done.returncode or not plots or "simulation(s) aborted" in messages:
+        lines = [
+            line.strip() for line in messages.splitlines() if line.strip() and "Reference value" not in line
+        ]
+        start = next((k for k, line in enumerate(lines) if re.search("(?i)error|abort|too small", line)), 0)
+        raise SimulatorError("ngspice failed: " + " | ".join(lines[int(start) : int(start) + 4]))
+    return Simulation(plots, seconds)
+
+
+def _read_raw(data: bytes) -> list[Plot]:
+    plots = []
+    position = 0
+    while (end := data.find(b"\nBinary:\n", position)) >= 0:
+        header, _, variables = data[position:end].decode("utf-8", "replace").partition("\nVariables:\n")
+        fields = dict(line.split(":", 1) for line in header.splitlines() if ":" in line)
+        names = [line.split()[1].lower() for line in variables.splitlines()]
+        kind = np.dtype(complex if "complex" in fields["Flags"] else float)
+        start = end + len(b"\nBinary:\n")
+        points = min(int(fields["No. Points"]), (len(data) - start) // (len(names) * kind.itemsize))
+        table = np.frombuffer(data, kind, points * len(names), start).reshape(points, len(names))
+        position = start + table.nbytes
+        if points:
+            plots.append(
+                Plot(fields["Plotname"].strip(), table[:, 0].real, dict(zip(names, table.T, strict=True)))
+            )
+    return plots

@@ -1,0 +1,63 @@
+"""Our own `.npz` model. docs/formats.md describes it."""
+
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.errors import InputError
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.macromodel import FORMAT, FORMAT_VERSION, Macromodel, Quality
+from netlist_mor.models.statespace import StateSpace
+from netlist_mor.parsers.files import MAX_BYTES, read_bytes
+
+
+def read_saved(path: Path) -> Macromodel:
+    data = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError("it unpacks to too much")
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            header = json.loads(str(arrays["header"]))
+            if header["format"] != FORMAT:
+                raise ValueError("its header names another format")
+            if header["version"] > FORMAT_VERSION:
+                raise InputError(f"format version {header['version']} needs a newer netlist-mor", path)
+            return _model(header, {name: _numbers(arrays[name]) for name in arrays if name != "header"})
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, MemoryError) as error:
+        raise InputError(f"not a saved netlist-mor model, or a damaged one ({error})", path) from None
+
+
+def _numbers(array: Array) -> Array:
+    if array.dtype.kind not in "if" or not np.isfinite(array).all():
+        raise ValueError("an array holds something other than real numbers")
+    return array
+
+
+def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
+    B, C, D = arrays["B"], arrays["C"], arrays["D"]
+    (outputs, inputs), order = D.shape, len(B)
+    A = sparse.csc_array((arrays["A_values"], (arrays["A_rows"], arrays["A_columns"])), shape=(order, order))
+    z0, pins = header["z0"], tuple(map(str, header["pins"]))
+    has_ports = z0 is not None and z0 > 0 and len(pins) == inputs == outputs
+    has_signals = z0 is None and len(pins) == inputs + outputs
+    if B.shape != (order, inputs) or C.shape != (outputs, order) or not (has_ports or has_signals):
+        raise ValueError("its arrays and pins do not fit together")
+    projection = None
+    if "projection_G" in arrays:
+        projection = Descriptor.from_dense(*(arrays[f"projection_{name}"] for name in "GCBL"))
+    quality = Quality(**header["quality"] | {"loads": tuple(map(float, header["quality"]["loads"]))})
+    if not all(isinstance(x, int | float) for x in (quality.fmin, quality.fmax, quality.tol, quality.error)):
+        raise ValueError("its measurements are not numbers")
+    return Macromodel(
+        str(header["name"]), pins, StateSpace(A, B, C, D), z0, str(header["quantity"]), quality, projection
+    )
