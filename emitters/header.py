@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 
 def quality_lines(quality: Quality) -> list[str]:
-    verdict = f"tolerance {percent(quality.tol)}" + ("" if quality.met else " NOT MET")
-    stability = "stable" if quality.stable else "NOT stable, or the original is not"
+    verdict = f"tolerance {percent(quality.tol)}"
+    stability = "stable" if quality.stable else "NOT stable"
     passivity = {
         True: "passive by construction",
         False: f"not passive (the original is not known to be); {stability}",
@@ -28,7 +28,7 @@ def quality_lines(quality: Quality) -> list[str]:
     ]
     if quality.dc_error is not None:
         lines.insert(2, f"DC error: {quality.dc_error:.1e}")
-    return lines
+    return lines + [f"NOT MET: {quality.shortfall}"] * (not quality.met)
 
 
 def part_lines(part: Part) -> list[str]:

@@ -141,7 +141,8 @@ def test_the_bar_waits_a_second_and_clears_itself(monkeypatch):
 
 
 def test_check_names_the_faults(write, capsys):
-    cards = "R1 a b 0\nR1 b 0 -5\nC1 b f 1p\nC2 f 0 1p\nL1 a 0 1n\nL2 a 0 1n\nK1 L1 L2 1.5\nR3 b loose 1\nX1 a nfet\n"
+    cards = "R1 a b 0\nR1 b 0 -5\nC1 b f 1p\nC2 f 0 1p\nL1 a 0 1n\nL2 a 0 1n\n"
+    cards += "K1 L1 L2 1.5\nR3 b loose 1\nX1 a nfet\n"
     assert run("check", write(f"t\n{cards}.op\n")) == 0
     text = capsys.readouterr().out
     for words in (

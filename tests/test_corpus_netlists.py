@@ -68,7 +68,7 @@ def test_matrices(corpus, tmp_path, name, fmin, fmax, most):
     small = scipy.io.loadmat(tmp_path / "out.mat")
     f = np.concatenate([np.geomspace(fmin, fmax, 40), np.linspace(fmin, fmax, 40)])
     true = response(-full["A"], full["E"], full["B"], full.get("C", full["B"].T), f)
-    assert result.met
+    assert "original is unstable" in str(result) if name.startswith("bips") else result.met
     assert result.passive == name.startswith("MNA")
     assert len(small["G"]) <= most
     assert entry_error(true, response(*(small[key] for key in "GCBL"), f)) <= 0.01

@@ -84,8 +84,8 @@ def test_a_small_difference_of_two_probes_is_accurate(write):
 
 
 def test_a_node_inside_a_subcircuit_can_be_probed(write):
-    deck = f"t\n.subckt s a b\n{ladder('a', 'b')}.ends\nV1 a 0 {PULSE}\nX1 a b s\n.tran 2p 4n\n.save v(x1.n77)\n.end\n"
-    compare(write, deck, ["v(x1.n77)"])
+    deck = f"t\n.subckt s a b\n{ladder('a', 'b')}.ends\nV1 a 0 {PULSE}\nX1 a b s\n"
+    compare(write, deck + ".tran 2p 4n\n.save v(x1.n77)\n.end\n", ["v(x1.n77)"])
 
 
 def test_a_static_deck_with_keep(write):
@@ -123,7 +123,8 @@ def test_devices_and_what_they_name_pass_through(write):
 
 
 def test_a_big_subcircuit_among_devices_is_reduced_where_it_is_defined(write):
-    deck = f"t\n.subckt s a b\n{ladder('a', 'b')}.ends\nV1 a 0 {PULSE}\nX1 a b s\nX2 b c s\nD1 c 0 d\n.model d d\n"
+    deck = f"t\n.subckt s a b\n{ladder('a', 'b')}.ends\nV1 a 0 {PULSE}\nX1 a b s\nX2 b c s\n"
+    deck += "D1 c 0 d\n.model d d\n"
     text, _ = compare(
         write, deck + ".tran 2p 4n\n.save v(c) v(x2.n9)\n.end\n", ["v(c)", "v(x2.n9)"], whole=False
     )
@@ -141,10 +142,11 @@ def test_calls_that_override_a_parameter_stay_correct(write):
     assert waveform_error(*plots, ["v(c)"]) <= 0.01
 
 
-@pytest.mark.parametrize("cards", [".ic v(n100)=1\n.tran 2p 2n uic", ".ic v(n100)=1\n.tran 2p 2n"])
-def test_initial_conditions(write, cards):
-    deck = f"t\nV1 a 0 {PULSE}\n{ladder('a', 'b', 600)}Cbig n100 0 1p\n{cards}\n.save v(b)\n.end\n"
-    compare(write, deck, ["v(b)"], whole=False)
+@pytest.mark.parametrize("uic", ["", "uic"])
+def test_initial_conditions(write, uic):
+    cards = f"Cbig n100 0 1p\n.ic v(n100)=1\n.tran 2p 2n 5p {uic}\n.save v(b)\n.end\n"
+    text, _ = compare(write, f"t\nV1 a 0 {PULSE}\n{ladder('a', 'b', 600)}{cards}", ["v(b)"], whole=False)
+    assert ("first instants" in text) == bool(uic)
 
 
 def test_a_control_block_is_kept_and_its_probes_survive(write):

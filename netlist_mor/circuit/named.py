@@ -46,7 +46,10 @@ class Named:
                 if body is top:
                     self.top_nodes |= dict.fromkeys(nodes)
                     self.top_elements |= dict.fromkeys(elements)
-        if any("uic" in map(str.lower, each.card.fields) for each in hierarchy.netlist.analyses):
+        self.is_charged = any(
+            "uic" in map(str.lower, each.card.fields) for each in hierarchy.netlist.analyses
+        )
+        if self.is_charged:
             for body in top.walk():
                 self._keep_charged(
                     body, [name for card in body.cards if card.keyword == ".ic" for name in card.nodes]

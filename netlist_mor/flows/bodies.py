@@ -18,6 +18,7 @@ from netlist_mor.models.rewrite import Part, Rewrite
 from netlist_mor.models.wording import counted, some
 from netlist_mor.reduction.methods import Engine
 
+_DEPENDS = "it depends "
 _OWN_MODEL_SIZE = 500
 """A linear subcircuit this big is reduced where it is defined, rather than expanded among devices."""
 
@@ -77,9 +78,9 @@ class BodyReducer:
                 f"{body.title} is reduced at the defaults of its parameters ({some(frozen, 8)}): "
                 "the model is WRONG for a call that sets them to other values"
             )
-        reasons = Counter(reason for reason in flat.kept.values() if reason.startswith("it depends"))
+        reasons = Counter(reason for reason in flat.kept.values() if reason.startswith(_DEPENDS))
         self.rewrite.notes += [
-            f"{counted(count, 'card')} in {body.title} left unchanged: {reason}"
+            f"{counted(count, 'card')} in {body.title} left unchanged, for depending {reason.removeprefix(_DEPENDS)}"
             for reason, count in reasons.items()
         ]
         calls = np.array([instance.line for instance in body.instances], int)

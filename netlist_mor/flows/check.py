@@ -168,4 +168,4 @@ def _model(model: Macromodel) -> tuple[Facts, list[str]]:
     }
     stated = dict(line.split(": ", 1) for line in quality_lines(model.quality))
     faults = ["the model is not stable"] * (not model.system.is_stable)
-    return facts | stated, faults + ["the model missed its tolerance"] * (not model.quality.met)
+    return facts | stated, faults

@@ -12,7 +12,6 @@ from netlist_mor.models.netlist import Kind
 from netlist_mor.models.promise import Promise
 from netlist_mor.models.rewrite import PortBlock
 from netlist_mor.models.settings import LOADS, Z0, Settings
-from netlist_mor.models.wording import percent
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.reduction.krylov import factor_near
 from netlist_mor.reduction.methods import Engine, Projected
@@ -50,11 +49,8 @@ def reduce_piece(piece: Piece, listing: Listing, engine: Engine) -> tuple[PortBl
         return str(error)
     if projected is None:
         return NOT_CHEAPER
-    if not projected.quality.stable:
-        return "it is not stable between matched loads"
-    if not projected.quality.met:
-        error_text = percent(projected.quality.error)
-        return f"no model reached the tolerance with DC exact (the best: {error_text})"
+    if projected.quality.shortfall:
+        return projected.quality.shortfall
     names = circuit.node_names
     block = PortBlock(
         system=projected.outcome.model.as_scattering(Z0),

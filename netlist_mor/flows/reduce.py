@@ -1,6 +1,6 @@
 """The verb `reduce`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -89,8 +89,6 @@ def reduce(
 
 
 def _of_model(model: Macromodel, name: str, size: int, notes: list[str], loaded: Loaded) -> Reduction:
-    if not model.quality.met:
-        notes = [*notes, "the promise is NOT met; try a narrower band (--fmin, --fmax) or a larger --tol"]
     part = Part(name, size, len(model_block(model, model.pins)), len(model.pins), model.order, model.quality)
     return Reduction((part,), tuple(notes), lambda _: render_model(model, notes), lambda: model, loaded.files)
 
@@ -118,10 +116,8 @@ def _of_netlist(
         rewrite.notes += (
             band_notes if rewrite.inserted else ["nothing was reduced: the netlist is written as it was"]
         )
-    if rewrite.inserted and any(analysis.card.keyword == ".noise" for analysis in netlist.analyses):
-        rewrite.notes.append(
-            "the deck runs .noise, but the reduced parts are noiseless: the result will be too low"
-        )
+    if rewrite.inserted:
+        rewrite.notes += _cautions(netlist, named)
 
     def build_model() -> Macromodel:
         body = hierarchy.only_subcircuit(subckt)
@@ -134,3 +130,19 @@ def _of_netlist(
     return Reduction(
         tuple(rewrite.parts), notes, partial(render_netlist, netlist, rewrite), build_model, loaded.files
     )
+
+
+def _cautions(netlist: Netlist, named: Named) -> Iterator[str]:
+    """What a deck asks of elements that are no longer there."""
+    cards = [card for body in netlist.top.walk() for card in body.cards]
+    keywords = {card.keyword for card in cards}
+    options = " ".join(" ".join(card.fields) for card in cards if card.keyword.startswith(".opt")).lower()
+    if ".noise" in keywords:
+        yield "the deck runs .noise, but the reduced parts are noiseless: the result will be too low"
+    for keyword in sorted(keywords & {".variation", ".sens"}):
+        yield f"{keyword} does not reach the elements inside the reduced parts"
+    for option in ("rshunt", "cshunt"):
+        if option in options:
+            yield f"the option {option} acts on every node, and the reduced parts have other nodes"
+    if named.is_charged:
+        yield "uic starts with a step, which lies above any band: the first instants may be off"

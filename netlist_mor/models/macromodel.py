@@ -31,6 +31,8 @@ class Quality:
     met: bool
     dc_error: float | None = None
     loads: tuple[float, ...] = ()
+    shortfall: str | None = None
+    """Why the promise is not met, and what may help."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.promise import Promise, Reference
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool
-from netlist_mor.reduction.compression import compress
+from netlist_mor.reduction.compression import compress, truncate
 from netlist_mor.reduction.dense import Dense
 from netlist_mor.reduction.krylov import expand
 from netlist_mor.reduction.outcome import Outcome, Truth, check_count, errors_at, judge, true_responses
@@ -26,6 +26,7 @@ from netlist_mor.reduction.sweep import gaps, peaks, resolve
 
 _MAX_BASIS_BYTES = 2**32
 _MAX_WIDTH = 8
+_HOPELESS_ORDER = 300
 _COMPRESSION_SHARE = 0.7  # of the tolerance; the rest is for the basis and for what lies between the points
 _BASIS_SHARE = 0.2
 
@@ -43,11 +44,15 @@ def reduce_adaptively(
     best: Outcome | None = None
     for attempt in range(5):
         system, sweep, estimate = growth.converge(points, _BASIS_SHARE * promise.tol / 3**attempt)
-        if max_order is not None and np.quantile(estimate, 0.9) > promise.tol:
+        is_hopeless = np.quantile(estimate, 0.9) > promise.tol
+        if is_hopeless and max_order is not None:
             break
         progress("compressing", 0.0)
-        target = _COMPRESSION_SHARE * promise.tol
-        found = compress(system, sweep, growth.dc_states(system), target, by_congruence=growth.is_congruence)
+        dc, by_congruence = growth.dc_states(system), growth.is_congruence
+        if is_hopeless:
+            found = truncate(system, sweep, dc, _HOPELESS_ORDER, by_congruence=by_congruence)
+        else:
+            found = compress(system, sweep, dc, _COMPRESSION_SHARE * promise.tol, by_congruence=by_congruence)
         progress("measuring", 0.0)
         f = growth.fresh_points(found.points, found.errors.max(axis=0), sweep.f, estimate)
         truth = Truth(np.array(f), true_responses(pencil, f, pool), growth.dc_response)

@@ -60,6 +60,16 @@ def compress(
     return best
 
 
+def truncate(system: Dense, reference: Reference, dc: Array, count: int, *, by_congruence: bool) -> Candidate:
+    """The `count` most important directions, whatever their error."""
+    rank = rankers(system, by_congruence=by_congruence)[0](system, reference, dc)
+    return _trial(rank(_even_weights(reference))(count), reference, stabilize=not by_congruence)
+
+
+def _even_weights(reference: Reference) -> Array:
+    return np.ones((max(1, len(reference.promise.loads)), len(reference.f)))
+
+
 def _refine(
     ranker: Ranker, system: Dense, reference: Reference, dc: Array, target: float, by_congruence: bool
 ) -> Candidate:
@@ -68,9 +78,8 @@ def _refine(
     for attempt in range(4):
         trial = partial(_trial, reference=reference, stabilize=not by_congruence)
         rank = ranker(system, reference, dc)
-        weights = np.ones((max(1, len(promise.loads)), len(reference.f)))
         # A model tuned to the points is more often wrong between them: aim lower each time.
-        best = search(rank, trial, weights, system.order, target / 1.5**attempt)
+        best = search(rank, trial, _even_weights(reference), system.order, target / 1.5**attempt)
         between, errors = _scrutinize(best.model, system, reference)
         worst = errors.max(axis=0)
         if worst.max() <= _SLACK * target or best.error > target:

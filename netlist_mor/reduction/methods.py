@@ -9,7 +9,7 @@ from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.promise import Promise
 from netlist_mor.models.settings import Settings
-from netlist_mor.models.wording import quantity
+from netlist_mor.models.wording import percent, quantity
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.reduction.adaptive import reduce_adaptively
@@ -60,9 +60,23 @@ class Engine:
             measure=f"worst entry{under}, in {outcome.checks} solves of the original "
             f"(at {quantity(outcome.worst_frequency, 'Hz')})",
             passive=outcome.is_passive,
-            stable=outcome.is_stable,
+            stable=outcome.model.is_stable,
             met=outcome.keeps(promise),
             dc_error=outcome.dc_error,
             loads=loads,
+            shortfall=_shortfall(outcome, promise),
         )
         return Projected(outcome, promise, quality)
+
+
+def _shortfall(outcome: Outcome, promise: Promise) -> str | None:
+    if outcome.keeps(promise):
+        return None
+    if (pole := outcome.unstable_pole) is not None:
+        return f"the original is unstable: it has a pole at s = {pole.real:.3g}{pole.imag:+.3g}j rad/s"
+    if not outcome.model.is_stable:
+        return "no stable model was found"
+    if outcome.error <= promise.tol:
+        return "no model is exact at DC; for matrices, --fmin leaves DC out"
+    worst = f"{percent(outcome.error)} at {quantity(outcome.worst_frequency, 'Hz')}"
+    return f"the best model is off by {worst}; a narrower band (--fmin, --fmax) or a larger --tol may do"

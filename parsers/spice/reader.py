@@ -131,6 +131,8 @@ class _Structure:
         keyword = _keyword(text)
         block = _keyword(self._block.text) if self._block else ""
         in_control = block == ".control"
+        if block in (".data", ".variation") and not text.startswith("."):
+            text = f"{block} {text}"  # a row of the block, not an element
         card = read_card(text, line, in_control=in_control, whole=block == ".alter")
         self._open[-1].cards.append(card)
         if keyword in (".param", ".params"):
