@@ -18,7 +18,7 @@ from netlist_mor.models.rewrite import Part, Rewrite
 from netlist_mor.models.wording import counted, some
 from netlist_mor.reduction.methods import Engine
 
-_DEPENDS = "it depends "
+_DEPENDS = "it depends on "
 _OWN_MODEL_SIZE = 500
 """A linear subcircuit this big is reduced where it is defined, rather than expanded among devices."""
 
@@ -78,10 +78,10 @@ class BodyReducer:
                 f"{body.title} is reduced at the defaults of its parameters ({some(frozen, 8)}): "
                 "the model is WRONG for a call that sets them to other values"
             )
-        reasons = Counter(reason for reason in flat.kept.values() if reason.startswith(_DEPENDS))
+        causes = Counter(why.removeprefix(_DEPENDS) for why in flat.kept.values() if why.startswith(_DEPENDS))
         self.rewrite.notes += [
-            f"{counted(count, 'card')} in {body.title} left unchanged, for depending {reason.removeprefix(_DEPENDS)}"
-            for reason, count in reasons.items()
+            f"{counted(count, 'card')} in {body.title} left unchanged, because of {cause}"
+            for cause, count in causes.items()
         ]
         calls = np.array([instance.line for instance in body.instances], int)
         return set(calls[np.isin(calls, gone)].tolist())
