@@ -37,11 +37,15 @@ def render_saved(model: Macromodel) -> bytes:
         "pins": model.pins,
         "z0": model.z0,
         "quantity": model.quantity,
+        "reference": model.reference,
+        "notes": model.notes,
         "quality": asdict(model.quality),
     }
     system, A = model.system, model.system.A.tocoo()
     arrays: dict[str, Any] = {"A_rows": A.row, "A_columns": A.col, "A_values": A.data}
     arrays |= {"B": system.B, "C": system.C, "D": system.D}
+    if model.frequencies is not None:
+        arrays["frequencies"] = model.frequencies
     if model.projection is not None:
         arrays |= {f"projection_{name}": getattr(model.projection, name).toarray() for name in "GCBL"}
     buffer = io.BytesIO()

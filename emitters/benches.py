@@ -1,7 +1,7 @@
 """Decks for `verify`. Only circuit cards are copied, so that no command of the user's is ever run."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -61,14 +61,19 @@ def render_deck(netlist: Netlist, vectors: Sequence[str]) -> str:
     return template.render(circuit=circuit_text(netlist), bench=[], analyses=analyses, vectors=vectors)
 
 
-def render_bench(
-    circuit: str, name: str, pins: int, load: float, driven: int, stimulus: str, analyses: Sequence[str]
+def render_port_bench(
+    circuit: str,
+    name: str,
+    pins: Sequence[str],
+    loads: Mapping[str, float],
+    driven: str,
+    stimulus: str,
+    analyses: Sequence[str],
 ) -> str:
-    """One call of the subcircuit `name`, with `load` on every pin and a current into the pin `driven`."""
-    nodes = [f"bench_{k}" for k in range(pins)]
-    bench = [wrapped(f"Xbench {' '.join(nodes)} {name}"), wrapped(f"Ibench 0 {nodes[driven]} {stimulus}")]
-    bench += [f"R{node} {node} 0 {number(load)}" for node in nodes]
+    """One call of the subcircuit `name` on the nodes `pins`, with `loads` and a current into the node `driven`."""
+    bench = [wrapped(f"Xbench {' '.join(pins)} {name}"), wrapped(f"Ibench 0 {driven} {stimulus}")]
+    bench += [f"R{node} {node} 0 {number(ohms)}" for node, ohms in loads.items()]
     template = templates().get_template("bench.sp.j2")
     return template.render(
-        circuit=circuit, bench=bench, analyses=analyses, vectors=[f"v({node})" for node in nodes]
+        circuit=circuit, bench=bench, analyses=analyses, vectors=[f"v({node})" for node in loads]
     )

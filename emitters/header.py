@@ -5,22 +5,33 @@ from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING
 
-from netlist_mor.models.macromodel import Quality
+from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.rewrite import Part
 from netlist_mor.models.wording import band, counted, percent
+from netlist_mor.version import VERSION
 
 if TYPE_CHECKING:
     from jinja2 import Environment
+
+NOISE = "The model is noiseless: .noise leaves out the thermal noise of the losses that it stands for."
+_PINS = {
+    "ground": "one per port, referred to ground",
+    "common": "one per port, then their common reference",
+    "per-port": "plus and minus of each port in turn",
+}
 
 
 def quality_lines(quality: Quality) -> list[str]:
     verdict = f"tolerance {percent(quality.tol)}"
     stability = "stable" if quality.stable else "NOT stable"
     passivity = {
-        True: "passive by construction",
-        False: f"not passive (the original is not known to be); {stability}",
-        None: f"does not apply, as the probes are ideal outputs; {stability}",
-    }[quality.passive]
+        (True, "construction"): "passive by construction",
+        (True, "test"): "passive from DC to infinity, by algebraic test",
+        (False, "construction"): f"not passive (the original is not known to be); {stability}",
+        (False, "test"): f"not passive; {stability}",
+    }.get((bool(quality.passive), quality.proof), "unknown")
+    if quality.passive is None:
+        passivity = f"does not apply, as the probes are ideal outputs; {stability}"
     lines = [
         f"band: {band(quality.fmin, quality.fmax)}",
         f"error: {percent(quality.error)} ({verdict}): {quality.measure}",
@@ -29,6 +40,14 @@ def quality_lines(quality: Quality) -> list[str]:
     if quality.dc_error is not None:
         lines.insert(2, f"DC error: {quality.dc_error:.1e}")
     return lines + [f"NOT MET: {quality.shortfall}"] * (not quality.met)
+
+
+def model_lines(model: Macromodel, name: str) -> list[str]:
+    """The header of a model that stands on its own."""
+    pins = _PINS[model.reference] if model.z0 else "input voltages first, then outputs (1 ohm)"
+    lines = [f"{name}: model written by netlist-mor {VERSION}", f"pins: {pins}"]
+    order = f"order: {model.order}, by {model.quality.method}"
+    return [*lines, order, *quality_lines(model.quality), *model.notes, NOISE]
 
 
 def part_lines(part: Part) -> list[str]:

@@ -8,49 +8,35 @@ from pathlib import Path
 
 import numpy as np
 
-from netlist_mor.emitters.header import comment_lines, part_lines, quality_lines, templates
-from netlist_mor.emitters.realization import render_block, wrapped
+from netlist_mor.emitters.header import NOISE, comment_lines, model_lines, part_lines, templates
+from netlist_mor.emitters.realization import model_block, render_block, wrapped
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.listing import Include, Listing
 from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.netlist import Netlist
-from netlist_mor.models.rewrite import Block, PortBlock, Rewrite, SignalBlock, Terminal
+from netlist_mor.models.rewrite import PortBlock, Rewrite
 from netlist_mor.version import VERSION
 
-_NOISE = (
-    "A reduced model is noiseless: .noise leaves out the thermal noise of the resistors that it replaces."
-)
 _PARTS_IN_HEADER = 20
 _UNSAFE = re.compile(r"""[\s(){}=,;'"]|//|^\$|[^\x21-\uffff]""")
 
 
-def model_block(model: Macromodel, pins: Sequence[str]) -> Block:
-    if model.z0 is not None:
-        return PortBlock(model.system, model.z0, [(pin, "0") for pin in pins])
-    inputs = model.system.D.shape[1]
-    return SignalBlock(model.system, [Terminal(pin) for pin in pins], range(inputs), range(inputs, len(pins)))
-
-
-def render_model(model: Macromodel, notes: Sequence[str] = ()) -> str:
-    """One subcircuit. Characters that would cut a card short become underscores."""
+def model_cards(model: Macromodel) -> tuple[str, list[str], str]:
+    """Name, pins and cards of the subcircuit. Characters that would cut a card short become underscores."""
     name, *pins = (_UNSAFE.sub("_", word) or "_" for word in (model.name, *model.pins))
     if len({pin.lower() for pin in pins}) < len(pins) or "0" in pins:
         pins = [f"p{k + 1}" for k in range(len(pins))]
-    meaning = (
-        "one port per pin, referred to node 0" if model.z0 else "input voltages first, then outputs (1 ohm)"
-    )
-    lines = [f"{name}: model written by netlist-mor {VERSION}", f"pins: {meaning}"]
-    lines += [
-        f"order: {model.order}, by {model.quality.method}",
-        *quality_lines(model.quality),
-        *notes,
-        _NOISE,
-    ]
-    block = render_block(model_block(model, pins), _free_prefix(" ".join(pins)) + "_")
-    template = templates().get_template("model.sp.j2")
+    return name, pins, render_block(model_block(model, pins), _free_prefix(" ".join(pins)) + "_")
+
+
+def render_model(model: Macromodel) -> str:
+    name, pins, cards = model_cards(model)
+    header = _header(model_lines(model, name), [model.quality])
     definition = wrapped(f".subckt {name} {' '.join(pins)}")
-    return template.render(
-        header=_header(lines, [model.quality]), definition=definition, block=block, name=name
+    return (
+        templates()
+        .get_template("model.sp.j2")
+        .render(header=header, definition=definition, block=cards, name=name)
     )
 
 
@@ -91,7 +77,7 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
         summary.append(f"and {len(rewrite.parts) - _PARTS_IN_HEADER:,} more parts")
     title = f"Reduced from {Path(netlist.file).name} by netlist-mor {VERSION}"
     header = _header(
-        [title, *summary, *rewrite.notes, *[_NOISE] * bool(rewrite.inserted)],
+        [title, *summary, *rewrite.notes, *[NOISE] * bool(rewrite.inserted)],
         [part.quality for part in rewrite.parts if part.quality],
     )
     first = int(netlist.has_title)

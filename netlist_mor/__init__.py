@@ -6,11 +6,13 @@ The names in `__all__` are the public interface. They load on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from netlist_mor.errors import InputError, NetlistMorError, SimulatorError
+from netlist_mor.errors import InputError, NetlistMorError, PassivityError, SimulatorError
 from netlist_mor.version import VERSION
 
 if TYPE_CHECKING:
     from netlist_mor.flows.check import Findings, check
+    from netlist_mor.flows.convert import Conversion, convert
+    from netlist_mor.flows.fit import fit
     from netlist_mor.flows.read import read
     from netlist_mor.flows.reduce import reduce
     from netlist_mor.flows.results import Model, Reduction
@@ -18,20 +20,30 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Conversion",
     "Findings",
     "InputError",
     "Model",
     "NetlistMorError",
+    "PassivityError",
     "Reduction",
     "SimulatorError",
     "Verification",
     "check",
+    "convert",
+    "fit",
     "read",
     "reduce",
     "verify",
 ]
 
-_HOMES = {"Findings": "check", "Model": "results", "Reduction": "results", "Verification": "verify"}
+_HOMES = {
+    "Conversion": "convert",
+    "Findings": "check",
+    "Model": "results",
+    "Reduction": "results",
+    "Verification": "verify",
+}
 
 
 def __getattr__(name: str) -> object:

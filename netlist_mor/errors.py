@@ -22,3 +22,7 @@ class SingularError(NetlistMorError):
 
 class SimulatorError(NetlistMorError):
     """An outside simulator is missing, or failed."""
+
+
+class PassivityError(NetlistMorError):
+    """The data is active, so a passive model would not be a model of it."""

@@ -13,7 +13,8 @@ from scipy import sparse
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
-from netlist_mor.models.macromodel import FORMAT, FORMAT_VERSION, Macromodel, Quality
+from netlist_mor.models.macromodel import FORMAT, FORMAT_VERSION, Macromodel, Quality, port_nodes
+from netlist_mor.models.settings import REFERENCES, check_choice
 from netlist_mor.models.statespace import StateSpace
 from netlist_mor.parsers.files import MAX_BYTES, read_bytes
 
@@ -47,8 +48,11 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
     B, C, D = arrays["B"], arrays["C"], arrays["D"]
     (outputs, inputs), order = D.shape, len(B)
     A = sparse.csc_array((arrays["A_values"], (arrays["A_rows"], arrays["A_columns"])), shape=(order, order))
-    z0, pins = header["z0"], tuple(map(str, header["pins"]))
-    has_ports = z0 is not None and z0 > 0 and len(pins) == inputs == outputs
+    z0, pins = header["z0"] and tuple(map(float, header["z0"])), tuple(map(str, header["pins"]))
+    reference = check_choice("reference", header["reference"], REFERENCES)
+    has_ports = (
+        z0 is not None and min(z0) > 0 and len(port_nodes(pins, reference)) == len(z0) == inputs == outputs
+    )
     has_signals = z0 is None and len(pins) == inputs + outputs
     if B.shape != (order, inputs) or C.shape != (outputs, order) or not (has_ports or has_signals):
         raise ValueError("its arrays and pins do not fit together")
@@ -59,5 +63,14 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
     if not all(isinstance(x, int | float) for x in (quality.fmin, quality.fmax, quality.tol, quality.error)):
         raise ValueError("its measurements are not numbers")
     return Macromodel(
-        str(header["name"]), pins, StateSpace(A, B, C, D), z0, str(header["quantity"]), quality, projection
+        str(header["name"]),
+        pins,
+        StateSpace(A, B, C, D),
+        z0,
+        str(header["quantity"]),
+        quality,
+        projection,
+        reference,
+        arrays.get("frequencies"),
+        tuple(map(str, header["notes"])),
     )

@@ -9,7 +9,11 @@ import pytest
 from netlist_mor import InputError
 from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
-from netlist_mor.parsers.spice.reader import read_netlist
+from netlist_mor.flows.inputs import load
+
+
+def read_netlist(path, dialect=None):
+    return load(path, dialect).data
 
 
 def flat(path, dialect=None):

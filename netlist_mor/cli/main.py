@@ -13,7 +13,7 @@ from typing import Any
 import netlist_mor
 from netlist_mor.cli.bar import Bar
 from netlist_mor.cli.options import build_parser
-from netlist_mor.errors import InputError, NetlistMorError
+from netlist_mor.errors import InputError, NetlistMorError, PassivityError
 
 DONE, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -26,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(**options)
     except NetlistMorError as error:
         _say(f"netlist-mor: {error}", to_errors=True)
+        return NOT_MET if isinstance(error, PassivityError) else BAD_INPUT
     except MemoryError:
         _say("netlist-mor: out of memory; fewer --jobs need less", to_errors=True)
     except KeyboardInterrupt:
@@ -44,6 +45,8 @@ def _run(verb: str, json: str | None = None, quiet: bool = False, **options: Any
         )
         if output is not None and Path(json).resolve() == Path(output).resolve():
             raise InputError("--json and -o name the same file", json)
+    if output == "-" and verb == "convert":
+        raise InputError("convert needs a file name, whose extension tells the format")
     bar = Bar(sys.stderr)
     if not quiet and sys.stderr.isatty():
         options["progress"] = bar
@@ -57,9 +60,8 @@ def _run(verb: str, json: str | None = None, quiet: bool = False, **options: Any
     if json is not None:
         _write_json(Path(json), result.to_dict() | {"seconds": seconds}, result._inputs)
     if not quiet:
-        _say(
-            str(result) + (f"\nwrote {output} in {seconds:.1f} s" if output else ""), to_errors=output == "-"
-        )
+        lines = [str(result), f"wrote {output} in {seconds:.1f} s" if output else ""]
+        _say("\n".join(filter(None, lines)), to_errors=output == "-")
     elif not result.met:
         _say(str(result), to_errors=True)
     return DONE if result.met else NOT_MET

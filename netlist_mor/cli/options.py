@@ -3,7 +3,16 @@
 import argparse
 import re
 
-from netlist_mor.models.settings import DIALECTS, METHODS
+from netlist_mor.models.settings import (
+    DC_POINTS,
+    DIALECTS,
+    METHODS,
+    NORMS,
+    PARAMETERS,
+    PASSIVITY_CHECKS,
+    REFERENCES,
+    WEIGHTINGS,
+)
 from netlist_mor.version import VERSION
 
 _QUANTITY = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(meg|[tgkmuµnpf]?)(hz|%)?", re.IGNORECASE)
@@ -61,7 +70,9 @@ def build_parser() -> argparse.ArgumentParser:
     reduce.add_argument(
         "source", metavar="IN", help="netlist, .mat or Matrix Market file; may be .gz or .bz2"
     )
-    reduce.add_argument("-o", "--output", metavar="OUT", required=True, help="a SPICE file, .mat or .npz")
+    reduce.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help="a SPICE file, .va, .sNp, .mat or .npz"
+    )
     _add_band(reduce, "from the deck, else 10GHz", "1e-2")
     reduce.add_argument("--method", choices=METHODS, help="default: adaptive")
     reduce.add_argument("--subckt", metavar="NAME", help="reduce only this subcircuit")
@@ -73,17 +84,54 @@ def build_parser() -> argparse.ArgumentParser:
         help="keep this node; may be repeated, and hold * and ?",
     )
 
+    fit = verb("fit", "Fit a passive model to a Touchstone file.")
+    fit.add_argument("source", metavar="IN", help="Touchstone file")
+    fit.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help="a SPICE file, .va, .sNp, .mat or .npz"
+    )
+    fit.add_argument("--tol", metavar="T", type=quantity, help="RMS error in S allowed (default: 1e-3)")
+    fit.add_argument("--max-order", metavar="N", type=positive, help="the most poles to use")
+    fit.add_argument("--no-passivity", dest="passivity", action="store_false", help="for active devices")
+    fit.add_argument("--reference", choices=REFERENCES, help="what the ports refer to (default: ground)")
+    fit.add_argument(
+        "--weight", choices=WEIGHTINGS, help="default: impedance for a supply network, else uniform"
+    )
+    fit.add_argument(
+        "--dc", choices=DC_POINTS, help="hold the sample at 0 Hz exactly (default: if that costs little)"
+    )
+    fit.add_argument("--norm", choices=NORMS, help="what passivity enforcement minimises (default: band)")
+
+    convert = verb("convert", "Write a file in another format, with nothing reduced.")
+    convert.add_argument("source", metavar="IN")
+    convert.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help="the extension tells the format"
+    )
+    convert.add_argument(
+        "--parameter", type=str.lower, choices=PARAMETERS, help="default: as in .s2p or .y2p"
+    )
+    convert.add_argument("--z0", metavar="OHMS", type=quantity, help="the reference of every port")
+    convert.add_argument(
+        "--fmin", metavar="F", type=frequency, help="start of the sweep of a model or a netlist"
+    )
+    convert.add_argument("--fmax", metavar="F", type=frequency, help="its end")
+    convert.add_argument("--points", metavar="N", type=positive, help="its length (default: 401)")
+    convert.add_argument("--subckt", metavar="NAME", help="the subcircuit to convert")
+
     check = verb("check", "Say what a file holds, and what is wrong with it.")
     check.add_argument("source", metavar="IN")
+    check.add_argument(
+        "--method", choices=PASSIVITY_CHECKS, help="passivity check of a model (default: hybrid)"
+    )
 
     verify = verb("verify", "Run an original and its reduced form in ngspice: error and speed-up.")
-    verify.add_argument("original", metavar="ORIGINAL")
+    verify.add_argument("original", metavar="ORIGINAL", help="netlist or Touchstone file")
     verify.add_argument("reduced", metavar="REDUCED")
     _add_band(verify, "from the header of REDUCED", "from the header of REDUCED")
     verify.add_argument("--subckt", metavar="NAME", help="compare only this subcircuit")
 
-    for each in verbs.choices.values():
+    for each in (reduce, convert, check, verify):
         each.add_argument("--dialect", choices=DIALECTS, help="the simulator that the netlist is written for")
+    for each in verbs.choices.values():
         each.add_argument("--jobs", metavar="N", type=positive, help="threads (default: one per core)")
         each.add_argument("--json", metavar="FILE", help="write the result as JSON too")
         each.add_argument("--quiet", action="store_true", help="print only errors")

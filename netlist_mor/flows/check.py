@@ -14,16 +14,22 @@ from netlist_mor.circuit.named import Named
 from netlist_mor.circuit.partition import port_mask
 from netlist_mor.emitters.header import quality_lines
 from netlist_mor.errors import SingularError
+from netlist_mor.fitting.diagnosis import diagnose
+from netlist_mor.fitting.weights import is_supply
 from netlist_mor.flows.inputs import Source, load
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.progress import Progress, silent
-from netlist_mor.models.wording import counted, some
+from netlist_mor.models.samples import Samples
+from netlist_mor.models.settings import PASSIVITY_CHECKS
+from netlist_mor.models.wording import band, counted, percent, quantity, some
 from netlist_mor.numerics.pencil import Pencil
-from netlist_mor.numerics.pool import open_pool
+from netlist_mor.numerics.pool import Pool, open_pool
+from netlist_mor.passivity.verdict import check_passivity
 
 Facts = dict[str, Any]
+_DIGITS = 1e-6  # what rounding in a file can account for
 
 
 @dataclass(frozen=True)
@@ -59,23 +65,35 @@ def _shown(value: Any) -> str:
         return ", ".join(f"{count:,} {name}" for name, count in value.items())
     if isinstance(value, list):
         return some(value, 8)
+    if isinstance(value, float):
+        return f"{value:.7g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def check(
-    source: Source, *, dialect: str | None = None, jobs: int | None = None, progress: Progress = silent
+    source: Source,
+    *,
+    method: str = PASSIVITY_CHECKS[0],
+    dialect: str | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
 ) -> Findings:
-    """Say what a file holds and what is wrong with it. One that cannot be read raises `InputError`."""
+    """Say what a file holds and what is wrong with it. One that cannot be read raises `InputError`.
+
+    `method` is the passivity check for a saved model.
+    """
     progress("reading", 0.0)
     loaded = load(source, dialect)
     progress("checking", 0.0)
-    with open_pool(jobs):
+    with open_pool(jobs) as pool:
         if isinstance(loaded.data, Netlist):
             facts, faults = _netlist(loaded.data)
         elif isinstance(loaded.data, Descriptor):
             facts, faults = _matrices(loaded.data)
+        elif isinstance(loaded.data, Samples):
+            facts, faults = _samples(loaded.data)
         else:
-            facts, faults = _model(loaded.data)
+            facts, faults = _model(loaded.data, method, pool)
     return Findings(facts, tuple(faults), loaded.files)
 
 
@@ -159,13 +177,53 @@ def _matrices(system: Descriptor) -> tuple[Facts, list[str]]:
     return facts, faults
 
 
-def _model(model: Macromodel) -> tuple[Facts, list[str]]:
+def _samples(samples: Samples) -> tuple[Facts, list[str]]:
+    found, has_dc = diagnose(samples), bool(samples.f[0] == 0)
+    is_passive, is_reciprocal = found.peak_gain <= 1 + _DIGITS, found.asymmetry <= 1e-3
     facts = {
+        "format": "Touchstone",
+        "ports": samples.ports,
+        "frequencies": len(samples.f),
+        "band": band(samples.f[0], samples.f[-1]),
+        "references": [f"{z0:g} ohm" for z0 in (samples.z0 if np.ptp(samples.z0) else samples.z0[:1])],
+        "passive": is_passive,
+        "largest_gain": found.peak_gain,
+        "reciprocal": is_reciprocal,
+        "asymmetry": found.asymmetry,
+        "dc_point": has_dc,
+        "undersampled": found.is_undersampled,
+        "supply_network": is_supply(samples),
+        "notes": list(samples.notes),
+    }
+    faults = []
+    if not is_passive:
+        kind = "active" if found.is_active else "not passive"
+        gain = f"its gain reaches {found.peak_gain:.7g} at {quantity(found.peak_frequency, 'Hz')}"
+        faults.append(
+            f"the data is {kind}: {gain}, and no passive model is within {found.excess:.2g} RMS of it"
+        )
+    if has_dc and (imaginary := np.abs(samples.s[0].imag).max()) > _DIGITS:
+        faults.append(f"the DC point is not real: its imaginary part reaches {imaginary:.2g}")
+    if found.is_undersampled:
+        faults.append(
+            f"undersampled: {percent(found.fast_turns)} of the signal turns by over 90 degrees per step"
+        )
+    return facts, faults
+
+
+def _model(model: Macromodel, method: str, pool: Pool) -> tuple[Facts, list[str]]:
+    facts: Facts = {
         "format": "netlist-mor model",
         "name": model.name,
         "pins": list(model.pins),
         "order": model.order,
     }
-    stated = dict(line.split(": ", 1) for line in quality_lines(model.quality))
+    facts |= dict(line.split(": ", 1) for line in quality_lines(model.quality))
     faults = ["the model is not stable"] * (not model.system.is_stable)
-    return facts | stated, faults
+    if model.z0 is not None and not faults:
+        verdict = check_passivity(model.system, method, pool)
+        facts |= {"passive": verdict.is_passive, "passivity_check": method}
+        if not verdict.is_passive:
+            where = quantity(verdict.frequency, "Hz") if np.isfinite(verdict.frequency) else "infinity"
+            faults.append(f"the model is not passive: its gain reaches {verdict.peak:.9g} at {where}")
+    return facts, faults

@@ -11,48 +11,73 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
-from netlist_mor.parsers.files import decode, format_suffix, read_bytes
+from netlist_mor.models.samples import Samples
+from netlist_mor.parsers.files import decode, format_suffix, read_bytes, read_text
 from netlist_mor.parsers.matrices import descriptor_from, market_files, read_market, read_mat
+from netlist_mor.parsers.objects import library_of, network_samples, pyspice_text
 from netlist_mor.parsers.saved import read_saved
-from netlist_mor.parsers.spice.reader import parse_netlist, read_netlist
+from netlist_mor.parsers.spice.reader import parse_netlist
+from netlist_mor.parsers.touchstone import SUFFIX, parse_touchstone
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | tuple[Any, ...]
-"""A path (`-` for standard input), or matrices: a mapping of their names, or a tuple (G, C, B[, L])."""
+Source = Any
+"""A path (`-` for standard input); matrices, as a mapping of their names or a tuple (G, C, B[, L]); a
+`skrf.Network`; or a PySpice circuit."""
 
-_OTHER_FORMATS = {".spef": "SPEF", ".scs": "Spectre", ".va": "Verilog-A", ".ts": "Touchstone"}
+_OTHER_FORMATS = {".spef": "SPEF", ".scs": "Spectre", ".va": "Verilog-A"}
 
 
 @dataclass(frozen=True)
 class Loaded:
     """`files` holds all that was read, which must not be written over."""
 
-    data: Netlist | Descriptor | Macromodel
+    data: Netlist | Descriptor | Macromodel | Samples
     name: str
     files: tuple[Path, ...] = ()
 
+    @property
+    def origin(self) -> Path | None:
+        return self.files[0] if self.files else None
 
-def load(source: Source, dialect: str | None = None) -> Loaded:
+
+def load(source: Source, dialect: str | None = None, *, expect_samples: bool = False) -> Loaded:
+    """With `expect_samples`, text whose name tells no format is taken for Touchstone rather than SPICE."""
+    if isinstance(source, str | os.PathLike):
+        return _load_file(Path(source), dialect, expect_samples)
+    if isinstance(source, Macromodel):
+        return Loaded(source, source.name)
+    if library_of(source) == "skrf":
+        return Loaded(network_samples(source), source.name or "network")
+    if library_of(source) == "PySpice":
+        return _with_files(parse_netlist(pyspice_text(source), Path("<PySpice>"), "ngspice"), "circuit")
     if isinstance(source, tuple | list):
         source = dict(zip("GCBL", source, strict=False))
     if isinstance(source, Mapping):
         return Loaded(descriptor_from(source, None), "model")
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"cannot read a {type(source).__name__}: give a path or matrices")
-    path = Path(source)
-    suffix, name = format_suffix(path), path.name.split(".")[0] or "model"
+    raise InputError(f"cannot read a {type(source).__name__}: give a path, matrices, a network or a circuit")
+
+
+def _load_file(path: Path, dialect: str | None, expect_samples: bool) -> Loaded:
+    suffix = format_suffix(path)
+    name = path.name[: path.name.lower().rfind(suffix)] if suffix else path.name
     if suffix == ".mat":
         return Loaded(read_mat(path), name, (path,))
     if suffix == ".npz":
         return Loaded(read_saved(path), name, (path,))
     if suffix in _OTHER_FORMATS:
         raise InputError(f"{_OTHER_FORMATS[suffix]} files are not read", path)
-    if str(source) == "-":
-        path = Path("<stdin>")
-        netlist = parse_netlist(decode(sys.stdin.buffer.read(), path), path, dialect)
-    elif suffix in (".mtx", ".mm") or os.path.isdir(path) or _is_market(path):  # noqa: PTH112
+    if suffix in (".mtx", ".mm") or os.path.isdir(path) or _is_market(path):  # noqa: PTH112
         return Loaded(read_market(path), name, tuple(market_files(path).values()))
+    if str(path) == "-":
+        path, name = Path("<stdin>"), "model"
+        text = decode(sys.stdin.buffer.read(), path)
     else:
-        netlist = read_netlist(path, dialect)
+        text = read_text(path)
+    if SUFFIX.fullmatch(suffix) or (expect_samples and suffix in ("", ".txt")):
+        return Loaded(parse_touchstone(text, path), name, (path,))
+    return _with_files(parse_netlist(text, path, dialect), name)
+
+
+def _with_files(netlist: Netlist, name: str) -> Loaded:
     return Loaded(netlist, name, tuple({Path(chunk.file): None for chunk in netlist.listing.chunks}))
 
 

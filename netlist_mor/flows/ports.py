@@ -54,7 +54,7 @@ def reduce_piece(piece: Piece, listing: Listing, engine: Engine) -> tuple[PortBl
     names = circuit.node_names
     block = PortBlock(
         system=projected.outcome.model.as_scattering(Z0),
-        z0=Z0,
+        z0=[Z0] * len(ports),
         ports=[(names[port], names[reference]) for port in ports.tolist()],
         ties=[(names[port], names[other]) for port, other in ties if port != other],
         tie_ohms=_TIE_OHMS if (circuit.kind[shorts(circuit)] == Kind.R).any() else None,

@@ -1,6 +1,7 @@
 """The verb `reduce`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,18 +9,21 @@ from netlist_mor.circuit.analyses import highest_frequency
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.emitters.files import check_target
-from netlist_mor.emitters.spice import model_block, render_model, render_netlist
+from netlist_mor.emitters.realization import model_block
+from netlist_mor.emitters.spice import render_model, render_netlist
 from netlist_mor.errors import InputError, SingularError
 from netlist_mor.flows.bodies import BodyReducer
 from netlist_mor.flows.deck import reduce_deck
 from netlist_mor.flows.inputs import Loaded, Source, load
-from netlist_mor.flows.results import Reduction, StrPath, holds_one_model
+from netlist_mor.flows.outputs import StrPath, holds_one_model
+from netlist_mor.flows.results import Reduction
 from netlist_mor.flows.whole import model_of_matrices, model_of_subcircuit
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.rewrite import Part, Rewrite
+from netlist_mor.models.samples import Samples
 from netlist_mor.models.settings import DEFAULT_FMAX, DEFAULT_TOL, METHODS, Settings
 from netlist_mor.models.wording import quantity
 from netlist_mor.numerics.pool import open_pool
@@ -42,7 +46,7 @@ def reduce(
 ) -> Reduction:
     """Reduce a SPICE netlist or MNA matrices, and write the result to `output` if that is given.
 
-    `source` is a path, a mapping of matrices by name, or a tuple (G, C, B[, L]). The other arguments are
+    `source` is a path, a PySpice circuit, a mapping of matrices by name, or a tuple (G, C, B[, L]). The other arguments are
     the options of `netlist-mor reduce`, in hertz. `progress` is called with a stage and the share done.
     A missed tolerance is no exception: see `Reduction.met`. Bad input raises `InputError`.
     """
@@ -53,7 +57,9 @@ def reduce(
         check_target(Path(output), loaded.files)
     data = loaded.data
     if isinstance(data, Macromodel):
-        raise InputError("this is a model already; `convert` writes it in another format", loaded.files[0])
+        raise InputError("this is a model already; `convert` writes it in another format", loaded.origin)
+    if isinstance(data, Samples):
+        raise InputError("this is sampled data; `fit` makes a model of it", loaded.origin)
     hierarchy = Hierarchy(data) if isinstance(data, Netlist) else None
     found = hierarchy and highest_frequency(hierarchy.netlist, hierarchy.scope(hierarchy.netlist.top))
     top, origin = found or (DEFAULT_FMAX, "the default")
@@ -81,7 +87,7 @@ def reduce(
                 assert hierarchy is not None
                 result = _of_netlist(hierarchy, subckt, keep, engine, band_notes, loaded)
     except SingularError as error:
-        raise InputError(f"{error} at every frequency", next(iter(loaded.files), None)) from None
+        raise InputError(f"{error} at every frequency", loaded.origin) from None
     if output is not None:
         progress("writing", 0.0)
         result.write(output)
@@ -89,8 +95,9 @@ def reduce(
 
 
 def _of_model(model: Macromodel, name: str, size: int, notes: list[str], loaded: Loaded) -> Reduction:
+    model = replace(model, notes=tuple(notes))
     part = Part(name, size, len(model_block(model, model.pins)), len(model.pins), model.order, model.quality)
-    return Reduction((part,), tuple(notes), lambda _: render_model(model, notes), lambda: model, loaded.files)
+    return Reduction((part,), tuple(notes), lambda _: render_model(model), lambda: model, loaded.files)
 
 
 def _of_netlist(

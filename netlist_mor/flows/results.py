@@ -1,6 +1,5 @@
 """What the verbs return."""
 
-import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
@@ -9,36 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from netlist_mor.emitters.arrays import render_model_mat, render_saved
 from netlist_mor.emitters.files import check_target, write_atomically
-from netlist_mor.emitters.header import part_lines
-from netlist_mor.emitters.spice import render_model
-from netlist_mor.errors import InputError
+from netlist_mor.emitters.header import part_lines, quality_lines
+from netlist_mor.emitters.realization import model_block
+from netlist_mor.emitters.spice import model_cards, render_model
+from netlist_mor.flows.outputs import StrPath, as_network, holds_one_model, model_samples, render_as
 from netlist_mor.models.arrays import Array
-from netlist_mor.models.macromodel import Macromodel
+from netlist_mor.models.macromodel import Macromodel, port_nodes
 from netlist_mor.models.rewrite import Part
-from netlist_mor.parsers.files import format_suffix
+from netlist_mor.models.wording import counted
+from netlist_mor.simulators.pyspice import subcircuit
 
-StrPath = str | os.PathLike[str]
-
-_MODEL_FORMATS: dict[str, Callable[[Macromodel], str | bytes]] = {
-    ".mat": render_model_mat,
-    ".npz": render_saved,
-}
-_SPICE_SUFFIXES = frozenset(
-    {"", ".sp", ".spi", ".spice", ".spc", ".hsp", ".cir", ".ckt", ".net", ".netlist", ".pex", ".cdl"}
-    | {".lib", ".inc", ".sub", ".subckt", ".mod", ".l", ".txt"}
-)
 _PARTS_IN_SUMMARY = 6
-
-
-def holds_one_model(path: Path) -> bool:
-    """Whether the format of `path` holds a model rather than a netlist. Refuses a format that we lack."""
-    suffix = format_suffix(path)
-    if suffix not in _MODEL_FORMATS and suffix not in _SPICE_SUFFIXES:
-        known = ", ".join([".sp", ".cir", ".spice", ".lib", *_MODEL_FORMATS])
-        raise InputError(f'the extension "{suffix}" is not an output format; use one of {known}', path)
-    return suffix in _MODEL_FORMATS
 
 
 @dataclass(frozen=True)
@@ -50,29 +31,76 @@ class Model(Macromodel):
     """
 
     _inputs: tuple[Path, ...] = field(default=(), repr=False)
+    _is_binding: bool = field(default=True, repr=False)
 
     @classmethod
     def _of(cls, model: Macromodel, inputs: tuple[Path, ...]) -> "Model":
         return cls(**{each.name: getattr(model, each.name) for each in fields(Macromodel)}, _inputs=inputs)
 
+    @property
+    def met(self) -> bool:
+        """False if the model misses a tolerance that the user stated. `quality.met` holds for any tolerance."""
+        return self.quality.met or not self._is_binding
+
+    @property
+    def error(self) -> float:
+        return self.quality.error
+
+    @property
+    def passive(self) -> bool:
+        return bool(self.quality.passive)
+
+    @property
+    def netlist(self) -> str:
+        """The SPICE text."""
+        return render_model(self)
+
+    def poles(self) -> Array:
+        """The distinct poles, in radians per second."""
+        return np.unique(self.system.poles)
+
     def write(self, path: StrPath) -> None:
         """Write in the format of the extension."""
         path = Path(path)
-        render = _MODEL_FORMATS[format_suffix(path)] if holds_one_model(path) else render_model
         check_target(path, self._inputs)
-        write_atomically(path, render(self))
+        write_atomically(path, render_as(self, path))
 
-    def to_network(self, f: Any) -> Any:
-        """A `skrf.Network` at the frequencies `f`: hertz, or a `skrf.Frequency`."""
-        import skrf
-
-        if self.z0 is None:
-            raise InputError("a model with inputs and outputs apart has no ports, so it is no network")
-        hertz = np.atleast_1d(np.asarray(getattr(f, "f", f), float))
-        frequency = skrf.Frequency.from_f(hertz, unit="Hz")
-        network = skrf.Network(frequency=frequency, s=self.system.response(hertz), z0=self.z0, name=self.name)
-        network.port_names = list(self.pins)
+    def to_network(self, f: Any = None) -> Any:
+        """A `skrf.Network` at `f` (hertz, or a `skrf.Frequency`); by default, at the data's own frequencies."""
+        hertz = None if f is None else np.atleast_1d(np.asarray(getattr(f, "f", f), float))
+        network = as_network(model_samples(self, hertz), self.name)
+        network.port_names = [plus for plus, _ in port_nodes(self.pins, self.reference)]
         return network
+
+    def to_pyspice(self) -> Any:
+        """A PySpice `SubCircuit`, for `circuit.subcircuit(…)`."""
+        return subcircuit(*model_cards(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` holds."""
+        own = {
+            "met": self.met,
+            "name": self.name,
+            "pins": self.pins,
+            "order": self.order,
+            "poles": len(self.poles()),
+        }
+        return asdict(self.quality) | own | {"within_tol": self.quality.met, "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        size = counted(len(model_block(self, self.pins)), "element")
+        lines = [f"order: {self.order}, by {self.quality.method}", *quality_lines(self.quality)]
+        lines = [
+            f"  {line.replace('NOT MET', 'warning, tolerance missed') if self.met else line}"
+            for line in lines
+        ]
+        return "\n".join(
+            [
+                f"{self.name}: {counted(len(self.pins), 'pin')}, {size}",
+                *lines,
+                *(f"note: {n}" for n in self.notes),
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -122,9 +150,13 @@ class Reduction:
         """The response of `model` at `f` hertz."""
         return self.model(f)
 
-    def to_network(self, f: Any) -> Any:
+    def to_network(self, f: Any = None) -> Any:
         """`model` as a `skrf.Network`."""
         return self.model.to_network(f)
+
+    def to_pyspice(self) -> Any:
+        """`model` as a PySpice `SubCircuit`."""
+        return self.model.to_pyspice()
 
     def write(self, path: StrPath) -> None:
         """Write the netlist, or `model` if the extension is that of a model format."""

@@ -10,13 +10,15 @@ import numpy as np
 
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
-from netlist_mor.emitters.benches import COMPARED_ANALYSES, circuit_text, render_bench, render_deck
+from netlist_mor.emitters.benches import COMPARED_ANALYSES, circuit_text, render_deck, render_port_bench
 from netlist_mor.errors import InputError, SimulatorError
-from netlist_mor.flows.inputs import load
-from netlist_mor.flows.results import StrPath
+from netlist_mor.flows.inputs import Source, load
+from netlist_mor.flows.outputs import StrPath
+from netlist_mor.flows.verify_samples import simulated_scattering
 from netlist_mor.models.netlist import Body, Netlist
 from netlist_mor.models.progress import Progress, silent
-from netlist_mor.models.settings import DEFAULT_FMAX, DEFAULT_TOL, LOADS, Z0, Settings
+from netlist_mor.models.samples import Samples, rms
+from netlist_mor.models.settings import DEFAULT_FIT_TOL, DEFAULT_FMAX, DEFAULT_TOL, LOADS, Z0, Settings
 from netlist_mor.models.wording import percent, some
 from netlist_mor.numerics.pool import Pool, open_pool
 from netlist_mor.simulators import ngspice
@@ -43,7 +45,7 @@ class Verification:
 
     comparisons: tuple[Comparison, ...]
     tol: float
-    seconds_original: float
+    seconds_original: float | None
     seconds_reduced: float
     simulator: str
     _inputs: tuple[Path, ...] = field(repr=False)
@@ -57,8 +59,9 @@ class Verification:
         return all(comparison.error <= self.tol for comparison in self.comparisons)
 
     @property
-    def speedup(self) -> float:
-        return self.seconds_original / self.seconds_reduced
+    def speedup(self) -> float | None:
+        """None against sampled data."""
+        return None if self.seconds_original is None else self.seconds_original / self.seconds_reduced
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""
@@ -67,15 +70,15 @@ class Verification:
 
     def __str__(self) -> str:
         lines = [f"{each.name}: error {percent(each.error)} ({each.where})" for each in self.comparisons]
-        times = f"{self.seconds_original:.3g} s -> {self.seconds_reduced:.3g} s in {self.simulator}"
+        if self.speedup is not None:
+            times = f"{self.seconds_original:.3g} s -> {self.seconds_reduced:.3g} s in {self.simulator}"
+            lines.append(f"speed-up: {self.speedup:.1f}x ({times})")
         verdict = f"{'within' if self.met else 'NOT within'} the tolerance of {percent(self.tol)}"
-        return "\n".join(
-            [*lines, f"speed-up: {self.speedup:.1f}x ({times})", f"error: {percent(self.error)}, {verdict}"]
-        )
+        return "\n".join([*lines, f"error: {percent(self.error)}, {verdict}"])
 
 
 def verify(
-    original: StrPath,
+    original: Source,
     reduced: StrPath,
     *,
     fmax: float | None = None,
@@ -88,18 +91,27 @@ def verify(
 ) -> Verification:
     """Run two netlists in ngspice and compare them: by the deck's own analyses, or in a bench per subcircuit.
 
-    The band and the tolerance default to those in the header of `reduced`.
+    `original` may be sampled data instead. The band and the tolerance default to those in the header of `reduced`.
     """
     loaded = [load(path, dialect) for path in (original, reduced)]
+    files, samples = (*loaded[0].files, *loaded[1].files), loaded[0].data
     netlists = [each.data for each in loaded if isinstance(each.data, Netlist)]
-    for each in loaded:
+    for each in loaded[isinstance(samples, Samples) :]:
         if not isinstance(each.data, Netlist):
-            raise InputError("verify runs SPICE netlists, and this is not one", each.files[0])
-    stated, loads = _stated_promise(netlists[1])
+            raise InputError("verify runs SPICE netlists, and this is not one", each.origin)
+    stated, loads = _stated_promise(
+        netlists[-1], DEFAULT_FIT_TOL if isinstance(samples, Samples) else DEFAULT_TOL
+    )
     settings = Settings(
         stated.tol if tol is None else tol, stated.fmin if fmin is None else fmin, fmax or stated.fmax
     )
     with open_pool(jobs) as pool:
+        if isinstance(samples, Samples):
+            body = Hierarchy(netlists[0]).only_subcircuit(subckt)
+            chosen, S, seconds = simulated_scattering(samples, netlists[0], body, pool, progress)
+            where = f"RMS of the error in S, at {len(chosen):,} of {len(samples.f):,} frequencies"
+            comparison = Comparison(f"{body.name}, AC", rms(S - samples.s[chosen]), where)
+            return Verification((comparison,), settings.tol, None, seconds, ngspice.version(), files)
         runner = _Runner(netlists, pool, progress)
         if subckt is None and any(each.card.keyword in COMPARED_ANALYSES for each in netlists[0].analyses):
             comparisons = list(runner.compare_decks())
@@ -109,13 +121,12 @@ def verify(
                 for body in _subcircuits(netlists, subckt)
                 for c in runner.compare_pins(body, settings, loads)
             ]
-    files = (*loaded[0].files, *loaded[1].files)
     return Verification(
         tuple(comparisons), settings.tol, runner.seconds[0], runner.seconds[1], ngspice.version(), files
     )
 
 
-def _stated_promise(netlist: Netlist) -> tuple[Settings, tuple[float, ...]]:
+def _stated_promise(netlist: Netlist, tol: float) -> tuple[Settings, tuple[float, ...]]:
     match = _PROMISE.search(netlist.listing.chunks[0].text)
     try:
         if match:
@@ -123,7 +134,7 @@ def _stated_promise(netlist: Netlist) -> tuple[Settings, tuple[float, ...]]:
             return Settings(float(match[3]), float(match[1]), float(match[2]) or DEFAULT_FMAX), loads or LOADS
     except ValueError:
         pass  # an edited header is only a comment
-    return Settings(DEFAULT_TOL, 0.0, DEFAULT_FMAX), LOADS
+    return Settings(tol, 0.0, DEFAULT_FMAX), LOADS
 
 
 def _subcircuits(netlists: list[Netlist], name: str | None) -> list[Body]:
@@ -180,14 +191,17 @@ class _Runner:
         """DC and AC under each load with each pin driven, and a pulse into the first pin."""
         circuits = [circuit_text(netlist, definitions_only=True) for netlist in self.netlists]
         pins = [body.nodes[pin] for pin in body.pins]
-        vectors = [f"v(bench_{k})" for k in range(len(pins))]
+        nodes = [f"bench_{k}" for k in range(len(pins))]
+        vectors = [f"v({node})" for node in nodes]
         driven = range(0, len(pins), -(-len(pins) // _MOST_DRIVEN))
         fmax, lowest = settings.fmax, settings.fmin or settings.fmax * 1e-7
         sweeps = [".op", f".ac dec 5 {lowest:e} {fmax:e}", f".ac lin 40 {max(lowest, fmax / 40):e} {fmax:e}"]
 
         def decks(ohms: float, pin: int, stimulus: str, analyses: list[str]) -> list[str]:
+            ends = dict.fromkeys(nodes, ohms)
             return [
-                render_bench(text, body.name, len(pins), ohms, pin, stimulus, analyses) for text in circuits
+                render_port_bench(text, body.name, nodes, ends, nodes[pin], stimulus, analyses)
+                for text in circuits
             ]
 
         def place(vector: str, pin: int) -> str:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from scipy.sparse import csc_array
+import numpy as np
+from scipy.sparse import csc_array, diags_array
 
 from netlist_mor.models.arrays import Array, Sparse
 
@@ -37,6 +38,8 @@ class Descriptor:
     def order(self) -> int:
         return int(self.G.shape[0])
 
-    def terminated(self, z0: float) -> "Descriptor":
+    def terminated(self, z0: float | Array) -> "Descriptor":
         """With a resistance `z0` across every port: H becomes (H⁻¹ + 1/z0)⁻¹."""
-        return replace(self, G=(self.G + self.B @ self.L / z0).tocsc())
+        return replace(
+            self, G=(self.G + self.B @ diags_array(np.ones(self.L.shape[0]) / z0) @ self.L).tocsc()
+        )

@@ -1,5 +1,6 @@
 """A finished model, with what was measured of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.samples import PortStates
 from netlist_mor.models.statespace import StateSpace
 
 FORMAT = "netlist-mor model"
@@ -33,24 +35,44 @@ class Quality:
     loads: tuple[float, ...] = ()
     shortfall: str | None = None
     """Why the promise is not met, and what may help."""
+    proof: str = "construction"
+    """How passivity was decided: by "construction", or by "test"."""
+
+
+def port_pins(ports: int, reference: str) -> tuple[str, ...]:
+    """One pin per port; with a `common` reference one more at the end; `per-port`, a pair for each."""
+    numbers = range(1, ports + 1)
+    if reference == "per-port":
+        return tuple(f"{side}{number}" for number in numbers for side in "pn")
+    return (*(f"p{number}" for number in numbers), *["ref"] * (reference == "common"))
+
+
+def port_nodes(pins: Sequence[str], reference: str) -> list[tuple[str, str]]:
+    """The (plus, minus) nodes of each port."""
+    if reference == "per-port":
+        return list(zip(pins[::2], pins[1::2], strict=True))
+    return [(pin, pins[-1]) for pin in pins[:-1]] if reference == "common" else [(pin, "0") for pin in pins]
 
 
 @dataclass(frozen=True)
 class Macromodel:
-    """With `z0`, `system` is the scattering matrix of one port per pin, each referred to ground.
+    """With `z0`, `system` is the scattering matrix of ports that lie on `pins` as `reference` says.
 
     Without, it is a transfer function from the voltages of the first pins to those of the others.
     `quantity` is what a call returns: "S", or "H" for the transfer function of the original matrices.
-    `projection` is the impedance in the form that shows its passivity.
+    `projection` is the impedance in the form that shows its passivity. `frequencies` are those of fitted data.
     """
 
     name: str
     pins: tuple[str, ...]
     system: StateSpace
-    z0: float | None
+    z0: tuple[float, ...] | None
     quantity: str
     quality: Quality
     projection: Descriptor | None = None
+    reference: str = "ground"
+    frequencies: Array | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def order(self) -> int:
@@ -61,8 +83,7 @@ class Macromodel:
         """The response at `f` hertz: a matrix, or one per frequency."""
         H = self.system.response(np.ravel(f).astype(float))
         if self.z0 is not None and self.quantity == "H":
-            identity = np.eye(H.shape[1])
-            H = self.z0 * np.linalg.solve(identity - H, identity + H)
+            H = PortStates.of_waves(H, np.array(self.z0)).matrix("z")
         return H.reshape(np.shape(f) + H.shape[1:])
 
     def descriptor(self) -> Descriptor:
@@ -71,14 +92,15 @@ class Macromodel:
             return self.projection
         system = self.system
         inputs = system.D.shape[1]
-        C, D = system.C, system.D
+        B, C, D = system.B, system.C, system.D
         if self.z0 is not None:
-            C, D = C * self.z0 / 2, (D + np.eye(inputs)) * self.z0 / 2
+            root = np.sqrt(np.array(self.z0) / 2)
+            B, C, D = B * root, C * root[:, None], (D + np.eye(inputs)) * np.outer(root, root)
         direct = np.flatnonzero(D.any(axis=0))  # each such input is copied into a state with no storage
         result = Descriptor(
             G=sparse.csc_array(sparse.block_diag([-system.A, sparse.eye_array(len(direct))])),
             C=sparse.diags_array(np.repeat([1.0, 0.0], [system.order, len(direct)]), format="csc"),
-            B=sparse.csc_array(np.vstack([system.B, np.eye(inputs)[direct]])),
+            B=sparse.csc_array(np.vstack([B, np.eye(inputs)[direct]])),
             L=sparse.csc_array(np.hstack([C, D[:, direct]])),
         )
-        return result if self.z0 is None else result.terminated(-self.z0)
+        return result if self.z0 is None else result.terminated(-np.array(self.z0))

@@ -30,7 +30,7 @@ class PortBlock:
     """
 
     system: StateSpace
-    z0: float
+    z0: Sequence[float]
     ports: Sequence[tuple[str, str]]
     ties: Sequence[tuple[str, str]] = ()
     tie_ohms: float | None = None

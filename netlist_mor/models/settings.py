@@ -1,12 +1,20 @@
-"""What the user asked of a reduction."""
+"""What the user can ask for. The first of each tuple of choices is the default."""
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 from netlist_mor.errors import InputError
 
 METHODS = ("adaptive", "paper")
 DIALECTS = ("ngspice", "hspice", "ltspice", "pspice", "xyce")
+PASSIVITY_CHECKS = ("hybrid", "hamiltonian", "sampling")
+PARAMETERS = ("s", "y", "z", "h", "g")
+REFERENCES = ("ground", "common", "per-port")
+WEIGHTINGS = ("auto", "uniform", "relative", "impedance")
+DC_POINTS = ("auto", "exact", "free")
+NORMS = ("band", "gramian")
+DEFAULT_FIT_TOL = 1e-3
 DEFAULT_FMAX = 10e9
 DEFAULT_TOL = 1e-2
 Z0 = 50.0
@@ -22,9 +30,26 @@ class Settings:
     method: str = METHODS[0]
 
     def __post_init__(self) -> None:
-        if not 0 < self.tol < 1:
-            raise InputError(f"the tolerance must be between 0 and 1, not {self.tol:g}")
-        if not (0 <= self.fmin < self.fmax < math.inf):
-            raise InputError(f"the band needs 0 <= fmin < fmax, not {self.fmin:g} Hz to {self.fmax:g} Hz")
-        if self.method not in METHODS:
-            raise InputError(f'the method "{self.method}" is not one of {", ".join(METHODS)}')
+        check_tol(self.tol)
+        check_band(self.fmin, self.fmax)
+        check_choice("method", self.method, METHODS)
+
+
+def check_tol(tol: float) -> float:
+    if not isinstance(tol, Real) or not 0 < float(tol) < 1:
+        raise InputError(f"the tolerance must be a number between 0 and 1, not {tol!r}")
+    return tol
+
+
+def check_band(fmin: float, fmax: float) -> tuple[float, float]:
+    if not isinstance(fmin, Real) or not isinstance(fmax, Real):
+        raise InputError(f"frequencies must be numbers, in hertz, not {fmin!r} and {fmax!r}")
+    if not 0 <= float(fmin) < float(fmax) < math.inf:
+        raise InputError(f"the band needs 0 <= fmin < fmax, not {fmin:g} Hz to {fmax:g} Hz")
+    return fmin, fmax
+
+
+def check_choice(name: str, value: str, choices: tuple[str, ...]) -> str:
+    if value not in choices:
+        raise InputError(f'the {name} "{value}" is not one of {", ".join(choices)}')
+    return value

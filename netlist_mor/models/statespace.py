@@ -9,20 +9,6 @@ from scipy import sparse
 
 from netlist_mor.models.arrays import Array, Sparse
 
-_BATCH = 2**21
-
-
-def sum_of_modes(left: Array, gains: Array, right: Array) -> Array:
-    """`left @ diag(g) @ right` for each row g of `gains`."""
-    shape = (len(gains), left.shape[0], right.shape[1])
-    total = np.zeros((shape[0], shape[1] * shape[2]), complex)
-    step = max(1, _BATCH // max(1, total.shape[1]))
-    for start in range(0, len(right), step):
-        modes = slice(start, start + step)
-        residues = left.T[modes, :, None] * right[modes, None, :]
-        total += gains[:, modes] @ residues.reshape(len(residues), -1)
-    return total.reshape(shape)
-
 
 @dataclass(frozen=True)
 class StateSpace:
@@ -99,6 +85,18 @@ class StateSpace:
         )
         return poles, left, right
 
+    @cached_property
+    def residues(self) -> tuple[Array, Array] | None:
+        """The distinct poles and the residue matrix of each, if A is modal."""
+        if not self.modes:
+            return None
+        poles, left, right = self.modes
+        distinct, which, counts = np.unique(poles, return_inverse=True, return_counts=True)
+        if len(distinct) == len(poles):
+            return poles, left.T[:, :, None] * right[:, None, :]
+        groups = np.split(np.argsort(which, kind="stable"), np.cumsum(counts)[:-1])
+        return distinct, np.array([left[:, group] @ right[group] for group in groups])
+
     @property
     def poles(self) -> Array:
         return self.modes[0] if self.modes else np.linalg.eigvals(self.A.toarray())
@@ -110,9 +108,10 @@ class StateSpace:
     def response(self, f: Array) -> Array:
         """H at the frequencies `f` in hertz, with the shape (frequencies, outputs, inputs)."""
         s = 2j * np.pi * np.asarray(f)
-        if self.modes:
-            poles, left, right = self.modes
-            dynamic = sum_of_modes(left, 1 / (s[:, None] - poles), right)
+        if self.residues:
+            poles, residues = self.residues
+            gains = 1 / (s[:, None] - poles)
+            dynamic = (gains @ residues.reshape(len(poles), self.D.size)).reshape(len(s), *self.D.shape)
         else:
             A, identity = self.A.toarray(), np.eye(self.order)
             dynamic = np.array([self.C @ np.linalg.solve(point * identity - A, self.B) for point in s])

@@ -8,9 +8,21 @@ import scipy.linalg
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
-from netlist_mor.models.statespace import sum_of_modes
 
 _PANEL = 32
+_BATCH = 2**21
+
+
+def _sum_of_modes(left: Array, gains: Array, right: Array) -> Array:
+    """`left @ diag(g) @ right` for each row g of `gains`."""
+    shape = (len(gains), left.shape[0], right.shape[1])
+    total = np.zeros((shape[0], shape[1] * shape[2]), complex)
+    step = max(1, _BATCH // max(1, total.shape[1]))
+    for start in range(0, len(right), step):
+        modes = slice(start, start + step)
+        residues = left.T[modes, :, None] * right[modes, None, :]
+        total += gains[:, modes] @ residues.reshape(len(residues), -1)
+    return total.reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -114,7 +126,7 @@ class Dense:
         if not self.spectrum:
             return np.asarray(self.L @ self.states(f))
         mu, X, right = self.spectrum
-        return sum_of_modes(self.L @ X, self._gains(f, mu), right)
+        return _sum_of_modes(self.L @ X, self._gains(f, mu), right)
 
     def states(self, f: Array) -> Array:
         """(G + sC)⁻¹B at the frequencies `f`, with the shape (frequencies, states, inputs)."""

@@ -28,7 +28,9 @@ class Projected:
         if z0 is None:
             return Macromodel(name, pins, outcome.model, None, quantity, self.quality)
         projection = outcome.system.loaded(-1 / z0).descriptor() if outcome.is_passive else None
-        return Macromodel(name, pins, outcome.model.as_scattering(z0), z0, quantity, self.quality, projection)
+        return Macromodel(
+            name, pins, outcome.model.as_scattering(z0), (z0,) * len(pins), quantity, self.quality, projection
+        )
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,7 @@
 
 import re
 
-from netlist_mor.errors import InputError
-from netlist_mor.models.settings import DIALECTS
+from netlist_mor.models.settings import DIALECTS, check_choice
 
 GENERIC = "generic"
 
@@ -18,9 +17,7 @@ _MARKERS = (
 def choose_dialect(text: str, stated: str | None) -> str:
     """The stated dialect, else the one that a card of `text` gives away, else the generic one."""
     if stated is not None:
-        if stated not in DIALECTS:
-            raise InputError(f'the dialect "{stated}" is not one of {", ".join(DIALECTS)}')
-        return stated
+        return check_choice("dialect", stated, DIALECTS)
     commands = "\n".join(re.findall(r"\n(\..*)", text)).lower()
     return next((name for name, marker in _MARKERS if re.search(f"(?m)^{marker}", commands)), GENERIC)
 

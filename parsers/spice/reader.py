@@ -7,7 +7,7 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.expression import Formula
 from netlist_mor.models.listing import Listing
 from netlist_mor.models.netlist import Analysis, Card, Netlist
-from netlist_mor.parsers.files import read_text, tidy
+from netlist_mor.parsers.files import tidy
 from netlist_mor.parsers.spice.body import BodyBuilder, Draft, split_header
 from netlist_mor.parsers.spice.dialect import choose_dialect, ground_names
 from netlist_mor.parsers.spice.elements import ElementReader
@@ -23,13 +23,8 @@ _BLOCK_ENDS = {".control": ".endc", ".data": ".enddata", ".variation": ".end_var
 _NAME = re.compile(r"[a-z_][\w.]*")
 
 
-def read_netlist(path: Path, dialect: str | None = None) -> Netlist:
-    """Read a netlist file and all that it includes."""
-    return parse_netlist(read_text(path), path, dialect)
-
-
 def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
-    """Read `text` as if it were the file `path`."""
+    """Read `text` as the file `path`, and all that it includes."""
     text = tidy(text)
     scanner = Scanner()
     values = Values(choose_dialect(text, dialect))

@@ -1,0 +1,66 @@
+"""A model as a Verilog-A module: the same circuit as its SPICE form, in scalar nodes and `ddt` alone."""
+
+import re
+from collections import defaultdict
+
+from netlist_mor.emitters.header import comment_lines, model_lines, templates
+from netlist_mor.emitters.realization import Cards, model_block
+from netlist_mor.models.macromodel import Macromodel
+
+_RESERVED = frozenset(
+    """above abs absdelay absdelta abstol access acos acosh ac_stim aliasparam always analog analysis and asin asinh
+    assert assign atan atan2 atanh automatic begin branch buf bufif0 bufif1 case casex casez ceil cell cmos config
+    connect connectmodule connectrules continuous cos cosh cross current charge ddt ddt_nature ddx deassign default
+    defparam design disable discipline discrete domain driver_update edge electrical else end endcase endconfig
+    endconnectrules enddiscipline endfunction endgenerate endmodule endnature endparamset endprimitive endspecify
+    endtable endtask event exclude exp final_step flicker_noise floor flow flux for force forever fork from function
+    generate genvar ground highz0 highz1 hypot idt idtmod idt_nature if ifnone incdir include inf initial initial_step
+    inout input instance integer join kinematic laplace_nd laplace_np laplace_zd laplace_zp large last_crossing liblist
+    library limexp ln localparam log logic macromodule magnetic max medium merged min module nand nature negedge
+    net_resolution nmos noise_table nor noshowcancelled not notif0 notif1 or output parameter paramset pmos posedge
+    potential pow primitive pull0 pull1 pulldown pullup rcmos real realtime reg release repeat resolveto rnmos
+    rotational rpmos rtran rtranif0 rtranif1 scalared showcancelled signed sin sinh slew small specify specparam split
+    sqrt string strong0 strong1 supply0 supply1 table tan tanh task thermal time timer tran tranif0 tranif1 transition
+    tri tri0 tri1 triand trior trireg units unsigned use uwire vectored voltage wait wand weak0 weak1 while white_noise
+    wire wor wreal xnor xor zi_nd zi_np zi_zd zi_zp v i q phi mmf temp pwr pos vel acc imp f theta omega alpha tau
+    temperature power position velocity acceleration impulse angle magneto_motive_force mor_version""".split()  # noqa: SIM905
+)
+"""Keywords, and the names that `disciplines.vams` takes."""
+
+
+def identifiers(words: list[str]) -> list[str]:
+    """Distinct Verilog-A names, as like `words` as can be."""
+    names: dict[str, None] = {}
+    for word in words:
+        name = re.sub(r"\W", "_", word, flags=re.ASCII)
+        name = name if name[:1].isalpha() and not name.startswith("mor_") else f"n_{name}"
+        while name in names or name.lower() in _RESERVED:
+            name += "_"
+        names[name] = None
+    return list(names)
+
+
+def render_veriloga(model: Macromodel) -> str:
+    name, *pins = identifiers([model.name, *model.pins])
+    cards = Cards.of(model_block(model, pins), "mor_")
+    terms: dict[str, list[str]] = defaultdict(list)
+    for out_of, into, plus, minus, siemens in cards.conductances:
+        sign = -1 if out_of == "0" else 1
+        terms[_branch(out_of, into)].append(f"{sign * siemens:+.16e}*V({_branch(plus, minus)})")
+    for node, farads in cards.capacitors:
+        terms[node].append(f"+ddt({farads:.16e}*V({node}))")
+    return (
+        templates()
+        .get_template("model.va.j2")
+        .render(
+            comments=comment_lines(model_lines(model, name)),
+            name=name,
+            pins=pins,
+            nodes=[branch for branch in terms if branch.startswith("mor_")],
+            contributions=terms,
+        )
+    )
+
+
+def _branch(plus: str, minus: str) -> str:
+    return ", ".join(node for node in (plus, minus) if node != "0")

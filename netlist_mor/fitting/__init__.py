@@ -1,0 +1,1 @@
+"""Rational models of sampled data, by vector fitting."""

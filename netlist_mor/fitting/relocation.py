@@ -1,0 +1,101 @@
+"""One step of relaxed, fast vector fitting (Gustavsen 2006; Deschrijver and others 2008).
+
+The weight σ(s) shares the present poles, and is chosen so that σH is most nearly rational with them, for all
+responses at once. Its zeros are the better poles. The numerators are projected out, response by response.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from netlist_mor.fitting.problem import Problem
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.rational import Poles, stacked
+from netlist_mor.numerics.pool import Pool
+
+_FARTHEST = 30.0  # times the top of the band
+_GRAM_PRECISION = 2e-5  # below this relative error, normal equations lose the answer in rounding
+
+
+def relocate(problem: Problem, poles: Poles, pool: Pool) -> Poles:
+    count, ridge = len(problem.f), problem.ridge(poles)
+    basis = problem.weighted_basis(poles)
+    factors = [
+        scipy.linalg.qr(
+            np.vstack([stacked(rows[:count]), stacked(rows[count:]), ridge]),
+            mode="economic",
+            check_finite=False,
+        )
+        for rows in basis
+    ]
+    responses = problem.compressed
+    size = np.linalg.norm(responses * problem.weights[:, :, None]) / np.sqrt(problem.data.size)
+    R = factors[0][1]
+    if len(factors) == 1 and problem.target > _GRAM_PRECISION * size:
+        root = _root_from_gram(factors[0][0][: 2 * count], responses[0], pool)
+    else:
+        whitened = np.linalg.solve(R.T, poles.basis(problem.f).T).T
+        tasks = [
+            (Q, h * w)
+            for (Q, _), group, w in zip(factors, responses, problem.weights, strict=True)
+            for h in group.T
+        ]
+        roots = pool.map(lambda task: _remainder(task[0], task[1][:, None] * whitened), tasks)
+        root = _triangle(np.vstack(roots))
+    # Relaxation: fix the mean of Re σ rather than its value at infinity.
+    mean = scipy.linalg.solve_triangular(R, problem.weights[0] ** 2 @ poles.basis(problem.f).real, trans="T")
+    root = root + np.diag(np.where(root.diagonal() == 0, 1e-150, 0))
+    sigma = scipy.linalg.solve_triangular(root, mean, trans="T")
+    sigma = scipy.linalg.solve_triangular(root, sigma / np.abs(sigma).max())
+    return tamed(_zeros(poles, scipy.linalg.solve_triangular(R, sigma / np.abs(sigma).max())), problem.f)
+
+
+def _root_from_gram(Q: Array, responses: Array, pool: Pool) -> Array:
+    """The triangular factor of Σ (hQ)ᵀ(I − QQᵀ)(hQ) over the responses h. Q holds the rows of the samples."""
+    real, imaginary = np.split(Q, 2)
+    basis = real + 1j * imaginary
+
+    def explained(h: Array) -> Array:
+        overlap = Q.T @ stacked(h[:, None] * basis)
+        return np.asarray(overlap.T @ overlap)
+
+    scaled = Q * np.tile(np.linalg.norm(responses, axis=1), 2)[:, None]
+    total = scaled.T @ scaled
+    gram = total - sum(pool.map(explained, responses.T))
+    return np.linalg.cholesky(gram + (1e-13 * np.abs(total).sum(axis=0).max() + 1e-300) * np.eye(len(gram))).T
+
+
+def _remainder(Q: Array, columns: Array) -> Array:
+    """The triangular factor of what Q leaves of `columns`, which are zero below the samples."""
+    top = stacked(columns)
+    rest = -Q @ (Q[: len(top)].T @ top)
+    rest[: len(top)] += top
+    return _triangle(rest)
+
+
+def _triangle(matrix: Array) -> Array:
+    return np.asarray(scipy.linalg.qr(matrix, mode="r", check_finite=False)[0][: matrix.shape[1]])
+
+
+def _zeros(poles: Poles, sigma: Array) -> Array:
+    """The eigenvalues of A − b cᵀ/d, for the realisation (A, b, c, d) of σ."""
+    values, first = poles.values, np.flatnonzero(poles.is_pair)
+    second = len(values) + np.arange(len(first))
+    A = np.diag(np.append(values.real, values.real[first]))
+    A[first, second], A[second, first] = values.imag[first], -values.imag[first]
+    b = np.append(-values.real * (1 + poles.is_pair), np.zeros(len(first)))
+    constant = np.copysign(max(abs(sigma[-1]), 1e-10 * np.abs(sigma).max()), sigma[-1])
+    return np.linalg.eigvals(A - np.outer(b, sigma[:-1] / constant))
+
+
+def tamed(values: Array, f: Array) -> Poles:
+    """Stable, not far beyond the band, and no sharper than the samples around them can vouch for."""
+    values = values[values.imag >= 0].astype(complex)
+    omega = 2 * np.pi * f
+    values *= np.minimum(1, _FARTHEST * omega[-1] / np.maximum(np.abs(values), 1e-300))
+    place = np.clip(np.searchsorted(omega, values.imag), 1, len(f) - 1)
+    nearest = np.minimum(np.abs(values.imag - omega[place - 1]), np.abs(values.imag - omega[place]))
+    least = 0.02 * np.where(values.imag > 0, nearest, 0) + 1e-3 * np.minimum(
+        omega[place] - omega[place - 1], omega[omega > 0][0]
+    )
+    values = -np.maximum(np.abs(values.real), least) + 1j * values.imag
+    return Poles(values[np.argsort(np.abs(values), kind="stable")])

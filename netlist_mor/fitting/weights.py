@@ -1,0 +1,63 @@
+"""What to weigh, and the impedances that matter in a supply network."""
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.promise import FLOOR
+from netlist_mor.models.samples import Samples, rms
+
+IMPEDANCE_RATIO = 10.0
+"""The RMS relative error of the impedances is aimed at this many times the tolerance."""
+
+_OPEN, _SHORT = 2000.0, 1e-4  # ohms
+
+
+def immittances(S: Array, z0: Array) -> tuple[Array, Array]:
+    """By (frequency, 2 × port): the impedance of each port with the others open, then with them shorted.
+
+    Also their relative change per unit error in S. Open and short are slightly less than ideal, so both exist.
+    """
+    values, changes = [], []
+    for load in (_OPEN, _SHORT):
+        reflection = (load - z0) / (load + z0)
+        onward = np.linalg.inv(np.eye(len(z0)) - S * reflection)
+        back = np.linalg.inv(np.eye(len(z0)) - reflection[:, None] * S)
+        own = np.diagonal(onward @ S, axis1=1, axis2=2)
+        # What is seen at a port includes its own load: across it if open, in series if shorted.
+        seen = 1 + (reflection + np.sign(reflection)) * own
+        values.append(seen)
+        changes.append(
+            2 * np.linalg.norm(onward, axis=2) * np.linalg.norm(back, axis=1) / (np.abs(seen) + 1e-300)
+        )
+    return np.hstack(values), np.hstack(changes)
+
+
+def is_supply(samples: Samples) -> bool:
+    """At a third of the samples or more, some port is under 1 Ω with the other ports open, or shorted."""
+    opened, shorted = np.split(np.abs(immittances(samples.s, samples.z0)[0]), 2, axis=1)
+    lowest = (np.minimum(opened, 1 / (shorted + 1e-300)) * samples.z0).min(axis=1)
+    return bool(np.mean(lowest < 1) >= 1 / 3)
+
+
+def impedance_error(samples: Samples, S: Array) -> float:
+    """The RMS relative error of the impedances, at the port that has the worst."""
+    true, ours = (immittances(each, samples.z0)[0] for each in (samples.s, S))
+    return max(rms(column) for column in (ours / (true + 1e-300) - 1).T)
+
+
+def weights(samples: Samples, weighting: str) -> Array:
+    """By (group, frequency). None is under 1, so the weighted error bounds the plain one."""
+    S = samples.s
+    if weighting == "impedance":
+        changes = immittances(S, samples.z0)[1]
+        return np.asarray(np.clip(np.sqrt((changes**2).mean(axis=1)) / IMPEDANCE_RATIO, 1, 1e6)[None])
+    if weighting == "relative":
+        return np.asarray(1 / np.clip(np.abs(S), FLOOR**2, 1).reshape(len(S), -1).T)
+    return np.ones((1, len(S)))
+
+
+def relaxed(weights: Array, residuals: Array, target: float) -> Array:
+    """`weights`, lowered where the weighted `residuals` show that the data cannot be followed so closely."""
+    padded = np.pad((np.abs(residuals[0]) ** 2).mean(axis=1), 4, mode="edge")
+    local = np.sqrt(np.convolve(padded, np.ones(9) / 9, "valid"))
+    return np.asarray(np.maximum(weights * np.minimum(1, 0.5 * target / (local + 1e-300)), 1))

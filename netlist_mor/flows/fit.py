@@ -1,0 +1,201 @@
+"""The verb `fit`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.emitters.files import check_target
+from netlist_mor.errors import InputError, PassivityError
+from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
+from netlist_mor.fitting.order import smoothness
+from netlist_mor.fitting.problem import Problem
+from netlist_mor.fitting.weights import IMPEDANCE_RATIO, impedance_error, is_supply, weights
+from netlist_mor.flows.inputs import Source, load
+from netlist_mor.flows.outputs import StrPath, holds_one_model
+from netlist_mor.flows.passive_fit import Attempt, Fitter
+from netlist_mor.flows.results import Model
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.macromodel import Macromodel, Quality, port_pins
+from netlist_mor.models.progress import Progress, silent
+from netlist_mor.models.samples import Samples, rms, transposed
+from netlist_mor.models.settings import (
+    DC_POINTS,
+    DEFAULT_FIT_TOL,
+    NORMS,
+    REFERENCES,
+    WEIGHTINGS,
+    check_choice,
+    check_tol,
+)
+from netlist_mor.models.wording import counted, percent, quantity
+from netlist_mor.numerics.pool import open_pool
+from netlist_mor.passivity.gain import clip_gain
+from netlist_mor.passivity.verdict import check_passivity
+
+MIN_SAMPLES = 4
+MAX_POLES = 2000
+
+
+def fit(
+    source: Source,
+    output: StrPath | None = None,
+    *,
+    tol: float | None = None,
+    max_order: int | None = None,
+    passivity: bool = True,
+    reference: str = REFERENCES[0],
+    weight: str = WEIGHTINGS[0],
+    dc: str = DC_POINTS[0],
+    norm: str = NORMS[0],
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Model:
+    """Fit a passive model to a Touchstone file or a `skrf.Network`, and write it to `output` if that is given.
+
+    The other arguments are the options of `netlist-mor fit`. A missed tolerance is no exception: see
+    `Model.met`. Clearly active data raises `PassivityError`, unless `passivity` is false.
+    """
+    for name, value, choices in (
+        ("reference", reference, REFERENCES),
+        ("weight", weight, WEIGHTINGS),
+        ("dc", dc, DC_POINTS),
+        ("norm", norm, NORMS),
+    ):
+        check_choice(name, value, choices)
+    aim = check_tol(DEFAULT_FIT_TOL if tol is None else tol)
+    if max_order is not None and max_order < 1:
+        raise InputError(f"the order must be at least 1, not {max_order}")
+    progress("reading", 0.0)
+    loaded = load(source, expect_samples=True)
+    samples, origin = loaded.data, loaded.origin
+    if output is not None:
+        holds_one_model(Path(output))
+        check_target(Path(output), loaded.files)
+    if not isinstance(samples, Samples):
+        raise InputError("fit takes Touchstone data; `reduce` takes netlists and matrices", origin)
+    if len(samples.f) < MIN_SAMPLES:
+        raise InputError(
+            f"too few frequencies to fit: there are {len(samples.f)}, and it takes {MIN_SAMPLES}", origin
+        )
+    if dc == "exact" and samples.f[0] > 0:
+        raise InputError("--dc exact needs a sample at 0 Hz", origin)
+    with open_pool(jobs) as pool:
+        found = diagnose(samples)
+        if passivity and found.is_active:
+            gain = f"a gain of {found.peak_gain:.3g} at {quantity(found.peak_frequency, 'Hz')}"
+            raise PassivityError(
+                f"{origin or loaded.name}: the data is active, with {gain}; --no-passivity fits it as it is"
+            )
+        weighting = (
+            weight
+            if weight != "auto"
+            else "impedance"
+            if is_supply(samples) and not found.is_active
+            else "uniform"
+        )
+        problem, goal = _problem(samples, found, aim, weighting, passivity)
+        most = min(max_order or MAX_POLES, len(samples.f))
+        fitter = Fitter(goal, most, norm if passivity else None, pool, progress)
+        attempt, is_exact = _best_attempt(fitter, problem, dc, may_relax=weighting == "impedance")
+        system = attempt.model.state_space()
+        is_passive = passivity or check_passivity(system, pool=pool).is_passive
+        progress("measuring", 0.0)
+        S = system.response(samples.f)
+    error, poles = rms(S - samples.s), attempt.model.poles.order
+    measure = f"RMS of the error in S over the {len(samples.f):,} samples; at worst {np.abs(S - samples.s).max():.2g}"
+    quality = Quality(
+        method=f"vector fitting with {counted(poles, 'common pole')}",
+        fmin=float(samples.f[0]),
+        fmax=float(samples.f[-1]),
+        tol=aim,
+        error=error,
+        measure=measure,
+        passive=is_passive,
+        stable=system.is_stable,
+        met=error <= aim,
+        dc_error=float(np.abs(S[0] - samples.s[0]).max()) if samples.f[0] == 0 else None,
+        shortfall=None if error <= aim else _cause(attempt, found, aim, most, len(samples.f), passivity),
+        proof="test",
+    )
+    notes = [*samples.notes, *_remarks(samples, S, found, weighting, poles, aim)]
+    if dc == "auto" and samples.f[0] == 0 and not is_exact:
+        notes.append("the DC point is fitted like any other, as holding it exactly costs accuracy")
+    pins, z0 = port_pins(samples.ports, reference), tuple(samples.z0.tolist())
+    data = Macromodel(
+        loaded.name,
+        pins,
+        system,
+        z0,
+        "S",
+        quality,
+        reference=reference,
+        frequencies=samples.f,
+        notes=tuple(notes),
+    )
+    model = replace(Model._of(data, loaded.files), _is_binding=tol is not None)
+    if output is not None:
+        progress("writing", 0.0)
+        model.write(output)
+    return model
+
+
+def _problem(
+    samples: Samples, found: Diagnosis, tol: float, weighting: str, passivity: bool
+) -> tuple[Problem, float]:
+    """The problem, and the error that its solution may have. Making the data reciprocal uses up some of it."""
+    is_reciprocal = found.asymmetry <= 0.4 * tol and (weighting == "uniform" or found.asymmetry <= 1e-9)
+    if is_reciprocal:
+        samples = replace(samples, s=(samples.s + transposed(samples.s)) / 2)
+    goal = float(np.sqrt(tol**2 - is_reciprocal * found.asymmetry**2)) * 0.999
+    # Where the data itself is far from passive, a much closer fit would be undone again.
+    target = max(0.95 * goal, found.excess / 3 * passivity)
+    return Problem(
+        samples.f, samples.s, weights(samples, weighting), target, gain=max(1.0, found.peak_gain)
+    ), goal
+
+
+def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool) -> tuple[Attempt, bool]:
+    """The fit, and whether it holds the DC point. By default it does, if that is physical and costs little."""
+    point: Array = problem.data[0].real
+    point = point if fitter.norm is None else clip_gain(point, 1 - 1e-9)
+    point = (point + point.T) / 2 if np.array_equal(problem.data[0], problem.data[0].T) else point
+    is_sound = problem.f[0] == 0 and rms(point - problem.data[0]) <= fitter.goal
+    if dc == "free" or not (dc == "exact" or is_sound):
+        return fitter.run(problem, may_relax=may_relax), False
+    exact = fitter.run(replace(problem, dc=point), may_relax=may_relax)
+    if dc == "exact" or exact.error <= fitter.goal:
+        return exact, True
+    free = fitter.run(problem, may_relax=may_relax)
+    return (free, False) if free.error <= max(fitter.goal, 0.9 * exact.error) else (exact, True)
+
+
+def _cause(attempt: Attempt, found: Diagnosis, tol: float, most: int, count: int, passivity: bool) -> str:
+    if passivity and found.excess > max(tol / 2, attempt.error / 4):
+        return f"the data is not passive (its gain reaches {found.peak_gain:.4g}): no passive model is within {found.excess:.2g}"
+    if attempt.model.poles.order >= 0.9 * most and most < count:
+        return f"{counted(most, 'pole')} are too few; raise --max-order"
+    if found.is_undersampled or attempt.model.poles.order >= 0.9 * count:
+        return "the data has too few samples for its detail"
+    if smoothness(attempt.unconstrained) < 0.5 and attempt.error < 1.5 * attempt.unconstrained.error:
+        return "the data is noisy, and the fit has reached the noise floor"
+    return (
+        "more poles do not help: the data is noisy, or not quite causal" + " and passive at once" * passivity
+    )
+
+
+def _remarks(
+    samples: Samples, S: Array, found: Diagnosis, weighting: str, poles: int, tol: float
+) -> list[str]:
+    notes = []
+    if weighting == "impedance":
+        error = impedance_error(samples, S)
+        warning = "; the data allows no better: check Z where it matters to you" * (
+            error > 10 * IMPEDANCE_RATIO * tol
+        )
+        notes.append(
+            f"fitted as a supply network: its impedances are within {percent(error)} RMS at the worst port{warning}"
+        )
+    if found.is_undersampled or poles > 0.75 * len(samples.f):
+        notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
+    return notes

@@ -1,0 +1,96 @@
+"""Fitting and passivity enforcement in turn, until the passive model is within the tolerance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netlist_mor.fitting.helpers import with_helpers
+from netlist_mor.fitting.order import fit_to_target
+from netlist_mor.fitting.problem import Problem, Solution, solve
+from netlist_mor.fitting.weights import relaxed
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.progress import Progress
+from netlist_mor.models.rational import Rational
+from netlist_mor.models.samples import rms
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.passivity.enforcement import enforce_passivity, gramian_freedom
+from netlist_mor.passivity.gain import clip_gain
+
+_ATTEMPTS = 8
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`error` is that of `model`, weighted; `unconstrained` is the fit that it was made from."""
+
+    model: Rational
+    error: float
+    unconstrained: Solution
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """`goal` is the weighted error to reach. `norm` is that of the enforcement, or None for none."""
+
+    goal: float
+    max_order: int
+    norm: str | None
+    pool: Pool
+    progress: Progress
+
+    def run(self, problem: Problem, *, may_relax: bool) -> Attempt:
+        """With `may_relax`, weights give way where no model can follow them."""
+        solution = fit_to_target(problem, self.max_order, self.pool, progress=self.progress)
+        for _ in range(3 * may_relax):
+            if solution.error <= 1.5 * problem.target or problem.weights.max() <= 1:
+                break
+            problem = replace(problem, weights=relaxed(problem.weights, solution.residuals, problem.target))
+            solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
+        if self.norm is None:
+            return Attempt(solution.model, solution.error, solution)
+        return self._make_passive(problem, solution)
+
+    def _make_passive(self, problem: Problem, solution: Solution) -> Attempt:
+        """Where passivity costs accuracy, add poles where it binds; where it costs little, fit more closely."""
+        best: Attempt | None = None
+        slack, setbacks = 0.15 * problem.target * np.sqrt(problem.data.size), 0
+        for _ in range(_ATTEMPTS):
+            model, binding = enforce_passivity(
+                *self._start(problem, solution), slack, self.pool, self.progress
+            )
+            latest = Attempt(model, rms(problem.residuals(model)), solution)
+            if latest.error <= self.goal:
+                return latest
+            if best is None or latest.error < 0.97 * best.error:
+                best, setbacks = latest, 0
+            else:
+                setbacks += 1
+            room = self.max_order - solution.poles.order
+            if (
+                setbacks > (latest.error < 1.5 * self.goal)
+                or room < 2
+                or latest.error < 1.02 * solution.error > self.goal * 1.2
+            ):
+                break
+            slack *= 0.6
+            if latest.error > 1.1 * solution.error and not setbacks and len(binding):
+                count = min(room // 2, max(2, solution.poles.order // 20))
+                solution = solve(problem, with_helpers(solution.poles, binding, problem.f, count))
+            else:
+                problem = replace(problem, target=0.85 * min(problem.target, solution.error))
+                solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
+        assert best is not None
+        return best
+
+    def _start(self, problem: Problem, solution: Solution) -> tuple[Rational, Array]:
+        """The model to perturb, and the directions in which it may move."""
+        if self.norm == "band" or not solution.poles.order:
+            return solution.model, solution.freedom
+        # The Gramian norm cannot move the constant term, so that is made passive first, at the least error.
+        coefficients = problem.grouped(solution.model.coefficients)
+        constant = solution.model.coefficients[-1]
+        change = problem.grouped((clip_gain(constant, 1 - 0.1 * problem.target) - constant)[None])
+        pull = solution.freedom @ solution.freedom[:, -1:].swapaxes(1, 2)
+        model = Rational(solution.poles, problem.matrices(coefficients + pull / pull[:, -1:] * change))
+        freedom = gramian_freedom(solution.poles, keep_dc=problem.dc is not None)
+        return model, freedom * np.sqrt(2 * problem.f[-1] / len(problem.f))

@@ -1,0 +1,81 @@
+"""A matrix of rational functions with common poles, in a real basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.statespace import StateSpace
+
+
+@dataclass(frozen=True)
+class Poles:
+    """Real poles and the upper one of each pair, in radians per second.
+
+    The basis has d/(s − p) for each real pole; the two real combinations of that and its conjugate for each
+    pair, all first ones before all second ones; and last, the constant. d = |Re p| makes each peak near 1.
+    """
+
+    values: Array
+
+    @property
+    def is_pair(self) -> Array:
+        return np.asarray(self.values.imag > 0)
+
+    @property
+    def order(self) -> int:
+        """The number of poles, conjugates included."""
+        return len(self.values) + int(self.is_pair.sum())
+
+    def basis(self, f: Array) -> Array:
+        """By (frequency, function). `f` may hold infinity."""
+        poles, is_pair, is_finite = self.values, self.is_pair, np.isfinite(f)
+        s = 2j * np.pi * np.where(is_finite, f, 0)[:, None]
+        basis = np.ones((len(f), self.order + 1), complex)
+        upper = -poles.real / (s - poles)
+        lower = -poles[is_pair].real / (s - poles[is_pair].conj())
+        basis[:, len(poles) : -1] = 1j * (upper[:, is_pair] - lower)
+        upper[:, is_pair] += lower
+        basis[:, : len(poles)] = upper
+        basis[~is_finite, :-1] = 0
+        return basis
+
+    def residues(self, coefficients: Array) -> Array:
+        """The residue at each of `values`, from the coefficients of the basis along the first axis."""
+        residues = coefficients[: len(self.values)].astype(complex)
+        residues[self.is_pair] += 1j * coefficients[len(self.values) : -1]
+        return np.asarray((residues.T * -self.values.real).T)
+
+
+@dataclass(frozen=True)
+class Rational:
+    """H(s) = Σ basis_k(s) coefficients[k], with a P × P matrix for each k."""
+
+    poles: Poles
+    coefficients: Array
+
+    def response(self, f: Array) -> Array:
+        return combine(self.poles.basis(f), self.coefficients)
+
+    def state_space(self) -> StateSpace:
+        """A state for each pole and input, which peaks at about one volt per volt."""
+        poles, D = self.poles.values, self.coefficients[-1]
+        ports = len(D)
+        damping = np.repeat(-poles.real, ports)
+        left = self.poles.residues(self.coefficients).swapaxes(0, 1).reshape(ports, -1) / damping
+        right = np.tile(np.eye(ports), (len(poles), 1)) * damping[:, None]
+        used = left.any(axis=0)
+        return StateSpace.from_modes(np.repeat(poles, ports)[used], left[:, used], right[used], D)
+
+
+def combine(basis: Array, coefficients: Array) -> Array:
+    """A complex basis times real coefficients of any shape, in real arithmetic."""
+    flat = coefficients.reshape(len(coefficients), -1)
+    product = np.empty((len(basis), flat.shape[1]), complex)
+    product.real, product.imag = np.split(stacked(basis) @ flat, 2)
+    return product.reshape(len(basis), *coefficients.shape[1:])
+
+
+def stacked(values: Array) -> Array:
+    """Real parts above imaginary parts."""
+    return np.concatenate([values.real, values.imag], axis=-2)

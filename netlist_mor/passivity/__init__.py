@@ -1,0 +1,1 @@
+"""Passivity of scattering models: three checks, and its enforcement."""

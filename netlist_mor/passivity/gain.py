@@ -1,0 +1,121 @@
+"""The gain σ_max(S(jω)) of a model, on a grid that suits its poles, and its peaks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.numerics.pool import Pool
+
+LIMIT = 1 + 1e-9
+"""A model is passive if its gain never exceeds this. The allowance is what lets a lossless model pass."""
+
+_ENTRIES = 2**17  # per batch, which bounds the memory
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The highest gain found and its frequency, and the frequency of a peak in each band of violation."""
+
+    peak: float
+    frequency: float
+    violations: tuple[float, ...]
+
+    @property
+    def is_passive(self) -> bool:
+        return self.peak <= LIMIT
+
+    @classmethod
+    def of(cls, f: Array, gains: Array) -> "Verdict":
+        """From gains at rising frequencies."""
+        tops = local_maxima(gains)
+        return cls(float(gains.max()), float(f[gains.argmax()]), tuple(f[tops[gains[tops] > LIMIT]].tolist()))
+
+
+def norms(matrices: Array) -> Array:
+    """The largest singular value of each matrix."""
+    squares = np.linalg.eigvalsh(matrices.conj().swapaxes(-1, -2) @ matrices)[..., -1]
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
+
+
+def clip_gain(matrices: Array, limit: Array | float = 1.0) -> Array:
+    """The nearest matrices with no singular value above `limit`, which may go by matrix."""
+    squares, V = np.linalg.eigh(matrices.conj().swapaxes(-1, -2) @ matrices)
+    excess = np.maximum(1 - np.asarray(limit)[..., None] / np.sqrt(np.maximum(squares, 1e-300)), 0)
+    return np.asarray(matrices - (matrices @ V * excess[..., None, :]) @ V.conj().swapaxes(-1, -2))
+
+
+def in_batches(task: Callable[[Array], Array], items: Array, ports: int, pool: Pool) -> Array:
+    """`task` on all the items, a bounded number at a time in each thread."""
+    size = int(np.clip(_ENTRIES // ports**2, 1, 512))
+    count = -(-len(items) // size)
+    count += count % 2 * (len(items) * ports**2 > 4096)
+    return np.concatenate(pool.map(task, np.array_split(items, max(1, min(count, len(items))))))
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Call it on frequencies in hertz."""
+
+    response: Callable[[Array], Array]
+    ports: int
+    pool: Pool
+
+    def __call__(self, f: Array) -> Array:
+        return in_batches(lambda part: norms(self.response(part)), f, self.ports, self.pool)
+
+    def climbed(self, f: Array, gains: Array, floor: Array | float, rounds: int = 3) -> tuple[Array, Array]:
+        """`f` and `gains`, with points that close in on each local maximum above `floor` by parabolas."""
+        floor = np.broadcast_to(floor, f.shape)
+        for _ in range(rounds):
+            tops = local_maxima(gains)
+            tops = tops[(tops > 0) & (tops < len(f) - 1)]
+            tops = tops[np.isfinite(f[tops + 1])]
+            left, right = f[tops] - f[tops - 1], f[tops + 1] - f[tops]
+            rise, fall = gains[tops] - gains[tops - 1], gains[tops] - gains[tops + 1]
+            shift = (rise * right**2 - fall * left**2) / (2 * (rise * right + fall * left) + 1e-300)
+            is_open = (gains[tops] + np.maximum(rise, fall) > floor[tops]) & (np.maximum(rise, fall) > 1e-13)
+            tops, shift = tops[is_open], shift[is_open]
+            if not len(tops):
+                break
+            new = np.concatenate([f[tops] + shift, f[tops] + 2 * shift * 0.9])
+            f, order = np.unique(np.append(f, new), return_index=True)
+            gains = np.append(gains, self(new))[order]
+            floor = np.concatenate([floor, floor[tops], floor[tops]])[order]
+        return f, gains
+
+
+def local_maxima(values: Array) -> Array:
+    return np.flatnonzero(
+        (values > np.append(-np.inf, values[:-1])) & (values >= np.append(values[1:], -np.inf))
+    )
+
+
+def pole_grid(poles: Array, fineness: float = 0.4) -> Array:
+    """From DC to far above the poles: through each pole, in steps under `fineness` × the distance to any."""
+    poles = np.unique(poles[poles.imag >= 0]) / (2 * np.pi)
+    if not len(poles):
+        return np.array([0.0, 1.0])
+    sizes, centres = np.abs(poles), np.unique(np.append(poles.imag, 0))
+    between = np.interp(np.arange(4 * len(centres) - 3) / 4, np.arange(len(centres)), centres)
+    f = np.unique(
+        np.concatenate([between, sizes.min() * np.array([0.01, 0.1]), sizes.max() * np.logspace(0, 4, 5)])
+    )
+    left, right = f[:-1], f[1:]
+    found = [f]
+    while len(left):
+        middle = np.where(right > 4 * left, np.sqrt(np.maximum(left, right / 16) * right), (left + right) / 2)
+        is_coarse = right - left > np.maximum(
+            fineness * distances(poles, left, right).min(axis=1), 1e-13 * right
+        )
+        left, middle, right = left[is_coarse], middle[is_coarse], right[is_coarse]
+        found.append(middle)
+        left, right = np.append(left, middle), np.append(middle, right)
+    return np.unique(np.concatenate(found))
+
+
+def distances(poles: Array, low: Array, high: Array) -> Array:
+    """By (interval, pole): from each piece [j·low, j·high] of the axis to each pole."""
+    beside = np.maximum(low[:, None] - poles.imag, poles.imag - high[:, None])
+    return np.asarray(np.hypot(np.maximum(beside, 0), poles.real))

@@ -1,0 +1,86 @@
+"""The convex problem of passivity enforcement, on a finite set of frequencies:
+
+minimise ½‖y‖²   subject to   ‖H(jω) + Φ(jω) F y‖ ≤ 1 − δ(ω).
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.rational import Rational, stacked
+
+_MAX_MARGIN = 0.01
+
+
+class Perturbation(ABC):
+    """`freedom` holds F for each group of entries, and `slack` is the ‖y‖ that the margins δ may cost.
+
+    δ is widest where a unit of ‖y‖ moves H the most. It shrinks if the multipliers show that it costs more.
+    """
+
+    def __init__(self, model: Rational, freedom: Array, slack: float) -> None:
+        self._model = model
+        self._freedom = freedom
+        self._slack = slack
+        self._margin_scale = 1.0
+        self._ports = ports = len(model.coefficients[0])
+        self._is_reciprocal = np.array_equal(model.coefficients, model.coefficients.swapaxes(1, 2))
+        self._y = np.zeros((len(freedom), freedom.shape[2], ports**2 // len(freedom)))
+
+    @abstractmethod
+    def _solve(self, more: Array) -> None: ...
+
+    @abstractmethod
+    def _prices(self) -> tuple[Array, Array]:
+        """The frequencies whose constraints bind, and by how much ½‖y‖² rises per unit of δ at each."""
+
+    def solve(self, more: Array) -> None:
+        """Meet the constraints that bind so far, and those at the frequencies `more`."""
+        for _ in range(4):
+            self._solve(more)
+            f, prices = self._prices()
+            allowed = (self._slack**2 + 0.02 * np.sum(self._y**2)) / 2
+            cost = prices @ self.margins(f)
+            if cost <= 1.5 * allowed:
+                break
+            self._margin_scale *= max(0.1, allowed / cost)
+
+    @property
+    def binding(self) -> Array:
+        """The frequencies whose constraints bind, the costliest first."""
+        f, prices = self._prices()
+        return np.asarray(f[np.argsort(-prices)])
+
+    @property
+    def model(self) -> Rational:
+        change = self._matrices(self._freedom @ self._y)
+        change = (change + change.swapaxes(1, 2)) / 2 if self._is_reciprocal else change
+        return replace(self._model, coefficients=self._model.coefficients + change)
+
+    def margins(self, f: Array) -> Array:
+        unit = self._slack / np.sqrt(self._ports * max(1, self._freedom.shape[2]))
+        return np.asarray(self._margin_scale * np.minimum(_MAX_MARGIN, unit * self._reach(self._rows(f))))
+
+    def _movable(self, f: Array) -> Array:
+        """Without a point that is fixed, such as an exact DC value."""
+        return np.asarray(f[self.margins(f) > 1e-14])
+
+    def _rows(self, f: Array) -> Array:
+        """Φ F by (group, real then imaginary row, direction)."""
+        return np.asarray(stacked(self._model.poles.basis(f)) @ self._freedom)
+
+    def _reach(self, rows: Array) -> Array:
+        return np.asarray(np.sqrt(np.add(*np.split((rows**2).sum(axis=2).mean(axis=0), 2))))
+
+    def _change(self, rows: Array) -> Array:
+        """Φ F y by (frequency, port, port)."""
+        real, imaginary = np.split(self._matrices(rows @ self._y), 2)
+        return np.asarray(real + 1j * imaginary)
+
+    def _matrices(self, grouped: Array) -> Array:
+        return grouped.swapaxes(0, 1).reshape(-1, self._ports, self._ports)
+
+    def _grouped(self, matrices: Array) -> Array:
+        return matrices.reshape(len(matrices), len(self._freedom), -1).swapaxes(0, 1)

@@ -1,0 +1,214 @@
+"""Touchstone 1.0, 1.1, 2.0 and 2.1, by the specification, with HFSS's port impedance comments."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.errors import InputError
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.samples import PortStates, Samples
+from netlist_mor.models.settings import PARAMETERS, Z0
+from netlist_mor.parsers.files import format_suffix
+from netlist_mor.parsers.touchstone_data import Block, port_impedances, single_ended
+
+MAX_PORTS = 2000
+SUFFIX = re.compile(r"\.(?:ts|snp|([syzhg])(\d{1,9})p)")
+_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
+_SETTINGS = frozenset(
+    {
+        "version",
+        "number of ports",
+        "two-port data order",
+        "number of frequencies",
+        "reference",
+        "matrix format",
+    }
+    | {"number of noise frequencies", "mixed-mode order"}
+)
+
+
+@dataclass
+class _Header:
+    """The option line, and the keywords with the line of each."""
+
+    path: Path
+    option_line: int | None = None
+    unit: float = 1e9
+    parameter: str = "s"
+    form: str = "ma"
+    resistances: list[float] = field(default_factory=list)
+    keywords: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
+
+    def read_options(self, text: str, line: int) -> None:
+        self.option_line = line
+        previous = ""
+        for word in text.lower().split():
+            if word in _UNITS:
+                self.unit = _UNITS[word]
+            elif word in PARAMETERS:
+                self.parameter = word
+            elif word in ("db", "ma", "ri"):
+                self.form = word
+            elif previous == "r":
+                self.resistances.append(self.resistance(word, line))
+                continue
+            elif word != "r":
+                raise InputError(f'"{word}" is not a word of the option line', self.path, line)
+            previous = word
+
+    def resistance(self, word: str, line: int) -> float:
+        try:
+            value = float(word)
+        except ValueError:
+            value = np.nan
+        if not 0 < value < np.inf:
+            raise InputError(f'the reference "{word}" is not a positive number', self.path, line)
+        return value
+
+    def choice(self, keyword: str, *choices: str) -> str:
+        """The first choice is the default."""
+        line, words = self.keywords.get(keyword, (0, [choices[0]]))
+        if len(words) != 1 or words[0].lower() not in choices:
+            raise InputError(f"[{keyword.title()}] must be one of {', '.join(choices)}", self.path, line)
+        return words[0].lower()
+
+    def count(self, keyword: str) -> int | None:
+        if keyword not in self.keywords:
+            return None
+        line, words = self.keywords[keyword]
+        if len(words) != 1 or not re.fullmatch(r"\+?0*[1-9][0-9]{0,15}", words[0]):
+            raise InputError(f"[{keyword.title()}] needs a whole number above zero", self.path, line)
+        return int(words[0])
+
+    def ports(self) -> int:
+        suffix = SUFFIX.fullmatch(format_suffix(self.path))
+        ports = self.count("number of ports") or int((suffix and suffix[2]) or 0)
+        line = self.keywords.get("number of ports", (1,))[0]
+        if not ports:
+            raise InputError(
+                "the number of ports is in neither [Number of Ports] nor a name like .s4p", self.path, line
+            )
+        if ports > MAX_PORTS:
+            raise InputError(f"{ports:,} ports are more than the limit of {MAX_PORTS:,}", self.path, line)
+        if self.parameter in "hg" and ports != 2:
+            raise InputError(
+                f"{self.parameter.upper()} parameters need two ports", self.path, self.option_line
+            )
+        return ports
+
+    def references(self, ports: int) -> Array:
+        line, values = self.option_line, self.resistances or [Z0]
+        if "reference" in self.keywords:
+            line, words = self.keywords["reference"]
+            values = [self.resistance(word, line) for word in words]
+        if len(values) != ports and (len(values) != 1 or "reference" in self.keywords):
+            raise InputError(f"there are {len(values)} references for {ports} ports", self.path, line)
+        return np.full(ports, values)
+
+
+def parse_touchstone(text: str, path: Path) -> Samples:
+    """Single-ended S parameters at real references, whatever form the file has. Noise data is skipped."""
+    header, block, comments = _split(text, path)
+    ports, is_old = header.ports(), "version" not in header.keywords
+    header.choice("version", "2.0", "2.1")
+    z0 = header.references(ports)
+    shape = header.choice("matrix format", "full", "lower", "upper")
+    if not is_old and ports == 2 and shape == "full" and "two-port data order" not in header.keywords:
+        raise InputError("a two-port needs [Two-Port Data Order]", path, header.keywords["version"][0])
+    entries = ports * ports if shape == "full" else ports * (ports + 1) // 2
+    table, lines = block.records(1 + 2 * entries, ports, may_end_in_noise=is_old and ports == 2)
+    if (stated := header.count("number of frequencies")) not in (None, len(table)):
+        raise InputError(
+            f"[Number of Frequencies] is {stated}, but there are {len(table)}", path, block.lines[-1]
+        )
+    values = _matrices(_complex(table, header.form, lines, path), ports, shape)
+    if ports == 2 and header.choice("two-port data order", "21_12", "12_21") == "21_12":
+        values = values.swapaxes(1, 2)
+    f, notes = table[:, 0] * header.unit, []
+    waves, modes = z0, header.keywords.get("mixed-mode order")
+    if modes:
+        voltages, currents, waves = single_ended(modes[1], z0, path, modes[0])
+        notes.append(f"{path}: mixed-mode data is turned into single-ended ports")
+    elif header.parameter == "s" and (found := port_impedances(comments, lines, ports)) is not None:
+        waves = found
+        if not np.allclose(found, z0, rtol=1e-9):
+            notes.append(
+                f"{path}: S refers to the port impedances in its comments, and is renormalised to {z0[0]:g} ohm"
+            )
+    if header.parameter == "s" and not modes and np.allclose(waves, z0, rtol=1e-9):
+        return Samples(f, values, z0, tuple(notes))
+    if header.parameter == "s":
+        states = PortStates.of_waves(values, waves)
+    else:
+        states, scale = (
+            PortStates.of_matrix(header.parameter, values),
+            np.sqrt(z0)[:, None] if is_old else 1.0,
+        )
+        states = PortStates(states.V * scale, states.I / scale)  # version 1 is normalised
+    if modes:
+        states = PortStates(voltages @ states.V, currents @ states.I)
+    try:
+        return Samples(f, states.scattering(z0), z0, tuple(notes))
+    except np.linalg.LinAlgError:
+        raise InputError("the data has no S matrix at its references", path, int(lines[0])) from None
+
+
+def _split(text: str, path: Path) -> tuple[_Header, Block, list[tuple[int, str]]]:
+    """The header, the network data, and the comments that stand among the data."""
+    header, block, comments = _Header(path), Block(path), []
+    section = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        content, mark, comment = line.partition("!")
+        content = content.strip()
+        if mark and block.lines:
+            comments.append((number, comment))
+        if not content:
+            continue
+        if content[0] == "[" and (match := _KEYWORD.match(content)):
+            name = " ".join(match[1].lower().replace("_", " ").split())
+            if section == "begin information" and name != "end information":
+                continue
+            if name in ("noise data", "end"):
+                break
+            if name in _SETTINGS:
+                header.keywords[name] = number, match[2].split()
+            elif name not in ("network data", "begin information", "end information"):
+                raise InputError(f"[{match[1]}] is not a Touchstone keyword", path, number)
+            section = name
+        elif section == "begin information":
+            continue
+        elif content[0] == "#":
+            if header.option_line is None:
+                header.read_options(content[1:], number)
+        elif section in ("reference", "mixed-mode order"):
+            header.keywords[section][1].extend(content.split())
+        elif header.option_line is None:
+            raise InputError(
+                "not a Touchstone file: there is no option line (#) before this text", path, number
+            )
+        else:
+            block.add(content, number)
+    if not block.lines:
+        raise InputError("the file holds no network data", path, max(1, text.count("\n")))
+    return header, block, comments
+
+
+def _complex(table: Array, form: str, lines: Array, path: Path) -> Array:
+    first, second = table[:, 1::2], table[:, 2::2]
+    if (too_large := (first > 2000 if form == "db" else np.abs(first) > 1e100).any(axis=1)).any():
+        raise InputError("a value at this frequency is out of range", path, int(lines[too_large][0]))
+    if form == "ri":
+        return np.asarray(first + 1j * second)
+    return np.asarray((10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second)))
+
+
+def _matrices(values: Array, ports: int, shape: str) -> Array:
+    if shape == "full":
+        return values.reshape(-1, ports, ports)
+    rows, columns = np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
+    matrices = np.empty((len(values), ports, ports), complex)
+    matrices[:, rows, columns] = matrices[:, columns, rows] = values
+    return matrices

@@ -1,0 +1,126 @@
+"""The numbers of a Touchstone file: its records, its mixed-mode order, and HFSS's port impedances."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.errors import InputError
+from netlist_mor.models.arrays import Array
+
+_NOISE_FIELDS = 5
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_MODE = re.compile(r"s(\d{1,6})|([dc])(\d{1,6}),(\d{1,6})")
+
+
+@dataclass
+class Block:
+    """The lines of network data."""
+
+    path: Path
+    lines: list[int] = field(default_factory=list)
+    _texts: list[str] = field(default_factory=list)
+
+    def add(self, text: str, line: int) -> None:
+        self._texts.append(text)
+        self.lines.append(line)
+
+    def records(self, size: int, ports: int, *, may_end_in_noise: bool) -> tuple[Array, Array]:
+        """One row of `size` numbers per frequency, and the line on which each starts."""
+        numbers, counts = self._numbers()
+        starts = np.cumsum(counts) - counts
+        if may_end_in_noise:  # it starts where the frequency first fails to rise
+            first = np.flatnonzero(starts % size == 0)
+            for row in first[1:][np.diff(numbers[starts[first]]) <= 0][:1]:
+                if (counts[row:] == _NOISE_FIELDS).all():
+                    numbers, counts, starts = numbers[: starts[row]], counts[:row], starts[:row]
+        expected = np.arange(0, len(numbers) + size, size)
+        is_aligned = np.isin(expected, np.append(starts, len(numbers)))
+        if not is_aligned.all():
+            raise self._misfit(counts, starts, int(np.argmin(is_aligned)) - 1, size, ports)
+        table = numbers.reshape(-1, size)
+        lines = np.array(self.lines)[np.searchsorted(starts, expected[:-1])]
+        f = table[:, 0]
+        if f[0] < 0:
+            raise InputError(f"the frequency {f[0]:g} is negative", self.path, int(lines[0]))
+        for row in np.flatnonzero(np.diff(f) <= 0)[:1] + 1:
+            cause = f"frequencies must rise, but {f[row]:g} follows {f[row - 1]:g}"
+            raise InputError(cause, self.path, int(lines[row]))
+        return table, lines
+
+    def _numbers(self) -> tuple[Array, Array]:
+        """All the numbers, and how many each line holds."""
+        parts, counts = [], []
+        for start in range(0, len(self._texts), 20_000):  # in batches, as words take ten times the memory
+            rows = [text.split() for text in self._texts[start : start + 20_000]]
+            counts += map(len, rows)
+            try:
+                parts.append(np.array([word for row in rows for word in row], float))
+            except ValueError:
+                parts.append(np.full(1, np.nan))
+            if not np.isfinite(parts[-1]).all():
+                raise self._bad_word(rows, start)
+        return np.concatenate(parts), np.array(counts)
+
+    def _bad_word(self, rows: list[list[str]], start: int) -> InputError:
+        words = ((start + k, word) for k, row in enumerate(rows) for word in row)
+        row, word = next(
+            (k, word) for k, word in words if not _NUMBER.fullmatch(word) or np.isinf(float(word))
+        )
+        hint = "; Touchstone takes a decimal point, and blanks between numbers" if "," in word else ""
+        return InputError(f'"{word[:30]}" is not a finite number{hint}', self.path, self.lines[row])
+
+    def _misfit(self, counts: Array, starts: Array, record: int, size: int, ports: int) -> InputError:
+        """Blames the first line of the record that is not laid out like the record before it."""
+        row = int(np.searchsorted(starts, record * size))
+        cause = f"a frequency of {ports} ports needs {size} numbers"
+        if record:
+            pattern = counts[np.searchsorted(starts, (record - 1) * size) : row]
+            actual = counts[row : row + len(pattern)]
+            for offset in np.flatnonzero(actual != pattern[: len(actual)])[:1]:
+                cause = f"this line has {actual[offset]} numbers, not {pattern[offset]}: {cause}"
+                return InputError(cause, self.path, self.lines[row + offset])
+        return InputError(
+            f"the data that starts here is cut short or too long: {cause}", self.path, self.lines[row]
+        )
+
+
+def single_ended(order: list[str], z0: Array, path: Path, line: int) -> tuple[Array, Array, Array]:
+    """The matrices that take modal voltages and currents to those of the ports, and the modal references."""
+    ports = len(z0)
+    to_modes, references = np.zeros((ports, ports)), np.zeros(ports)
+    modes = [_MODE.fullmatch(word.lower()) for word in order]
+    for row, mode in enumerate(modes[:ports]):
+        numbers = [int(digits) - 1 for digits in mode.groups() if digits and digits.isdigit()] if mode else []
+        if mode and all(0 <= number < ports for number in numbers):
+            weights, factor = {None: ([1], 1), "d": ([1, -1], 2), "c": ([0.5, 0.5], 0.5)}[mode[2]]
+            to_modes[row, numbers], references[row] = weights, factor * z0[numbers].mean()
+    if len(modes) != ports or np.linalg.matrix_rank(to_modes) < ports:
+        raise InputError(
+            "[Mixed-Mode Order] must name each port as S, or each pair as both D and C", path, line
+        )
+    return np.linalg.inv(to_modes), to_modes.T, references
+
+
+def port_impedances(comments: list[tuple[int, str]], lines: Array, ports: int) -> Array | None:
+    """By (frequency, port), if a comment `Port Impedance` with just the right numbers follows every record."""
+    found: list[tuple[int, list[float]]] = []
+    is_open = False
+    for line, comment in comments:
+        text = comment.strip().lower()
+        words = text.removeprefix("port impedance").replace("!", " ").split()
+        is_numbers = bool(words) and all(_NUMBER.fullmatch(word) for word in words)
+        if text.startswith("port impedance") and is_numbers:
+            found.append((line, []))
+        is_open = is_numbers and (is_open or text.startswith("port impedance"))
+        if is_open:
+            found[-1][1].extend(map(float, words))
+    is_one_each = np.array_equal(
+        np.searchsorted(lines, [line for line, _ in found], "right"), 1 + np.arange(len(lines))
+    )
+    if not is_one_each or {len(numbers) for _, numbers in found} not in ({2 * ports}, {2 * ports * ports}):
+        return None
+    values = np.array([numbers for _, numbers in found]).view(complex)
+    values = values if values.shape[1] == ports else values[:, :: ports + 1]
+    return values if np.isfinite(values).all() and (np.abs(values) > 0).all() else None
