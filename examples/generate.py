@@ -3,6 +3,8 @@
 python examples/generate.py bus > bus.sp
 """
 
+import cmath
+import math
 import random
 import sys
 from collections.abc import Callable
@@ -66,6 +68,33 @@ def supply(side: int = 24, pins: int = 4, seed: int = 1) -> str:
     return subcircuit(f"Power plane of {side} by {side} cells", "supply", rng.sample(nodes, pins), cards)
 
 
+def supply_pair(cells: int = 400, ohms: float = 1e-3) -> str:
+    """Milliohm VDD and VSS rails, with capacitors between them and no path to ground."""
+    cards = []
+    for k in range(cells):
+        for rail in "ds":
+            cards += [f"R{rail}{k} {rail}{k} m{rail}{k} {ohms}", f"L{rail}{k} m{rail}{k} {rail}{k + 1} 1p"]
+        cards.append(f"C{k} d{k + 1} s{k + 1} 10f")
+    return subcircuit("A pair of supply rails", "pair", ["d0", "s0", f"d{cells}", f"s{cells}"], cards)
+
+
+def channel(points: int = 400) -> str:
+    """A Touchstone file: a lossy 45-ohm line with a capacitive via at each end, from DC to 20 GHz."""
+    lines = ["! a generated channel", "# Hz S RI R 50"]
+    for k in range(points + 1):
+        s = 2j * math.pi * 20e9 * k / points
+        series, shunt, via = 2 + 2e-5 * cmath.sqrt(s) + s * 18e-9, 1e-9 + s * 8.9e-12, s * 0.1e-12
+        gamma, z = cmath.sqrt(series * shunt), cmath.sqrt(series / shunt)
+        a, b = cmath.cosh(gamma) + z * cmath.sinh(gamma) * via, z * cmath.sinh(gamma)
+        c = cmath.sinh(gamma) / z + via * (a + cmath.cosh(gamma))
+        s11, s21 = (value / (2 * a + b / 50 + c * 50) for value in (b / 50 - c * 50, 2))
+        lines.append(
+            f"{s.imag / 2 / math.pi:.6e} "
+            + " ".join(f"{x.real:.9e} {x.imag:.9e}" for x in (s11, s21, s21, s11))
+        )
+    return "\n".join(lines) + "\n"
+
+
 def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) -> str:
     """A whole deck: a power grid on four pads, with switching loads of a few shapes."""
     rng = random.Random(seed)
@@ -83,7 +112,14 @@ def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) 
     )
 
 
-CIRCUITS: dict[str, Callable[[], str]] = {"bus": bus, "mesh": mesh, "supply": supply, "grid_deck": grid_deck}
+CIRCUITS: dict[str, Callable[[], str]] = {
+    "bus": bus,
+    "mesh": mesh,
+    "supply": supply,
+    "supply_pair": supply_pair,
+    "channel": channel,
+    "grid_deck": grid_deck,
+}
 
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1] not in CIRCUITS:

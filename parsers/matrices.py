@@ -87,6 +87,8 @@ def descriptor_from(variables: Mapping[str, Any], origin: object) -> Descriptor:
             raise InputError(
                 f"{name} has the shape {matrix.shape}, which does not fit {order} states", origin
             )
+    if not B.nnz or not L.nnz:
+        raise InputError(f"{names[2 + bool(B.nnz)]} is all zero", origin)
     if max(B.shape[1], L.shape[0]) > MAX_PORTS:
         raise InputError(f"the system has more than {MAX_PORTS} inputs or outputs", origin)
     return _with_feedthrough(Descriptor(G, C, B, L), get("D"), origin)

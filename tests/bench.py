@@ -76,3 +76,20 @@ def ladder(start, end, count=300, tag="", ohms=1.0, farads=5e-15, ground="0"):
         f"R{tag}{k} {nodes[k]} {nodes[k + 1]} {ohms}\nC{tag}{k} {nodes[k + 1]} {ground} {farads}\n"
         for k in range(count)
     )
+
+
+def stays_bounded(path, name, ports, fmax, steps=600):
+    """Whether a pulse dies away, with every port mismatched and most of them reactive."""
+    nodes, edge = [f"t{k}" for k in range(ports)], 1 / fmax
+    cards = [
+        f"X1 {' '.join(nodes)} {name}",
+        "Rs in t0 5",
+        f"V1 in 0 pwl(0 0 {edge} 1 {5 * edge} 1 {6 * edge} 0)",
+    ]
+    for k, node in enumerate(nodes[1:]):
+        inductor = [f"L{k} {node} m{k} {20 * edge}", f"R{k} m{k} 0 0.5"]
+        cards += inductor if k % 2 else [f"C{k} {node} 0 {edge / 200}", f"R{k} {node} 0 5k"]
+    cards += [f".tran {edge / 3} {steps * edge / 3}", ".save " + " ".join(f"v({node})" for node in nodes)]
+    (plot,) = simulate("\n".join(["bench", f'.include "{path}"', *cards, ".end\n"])).plots
+    volts = np.abs([plot.vectors[f"v({node})"] for node in nodes]).max(axis=0)
+    return volts.max() < 20 and volts[plot.scale > 0.8 * plot.scale[-1]].max() < volts.max()

@@ -174,3 +174,50 @@ def test_includes_are_expanded_only_where_they_change(write, tmp_path):
     assert '.include "../lib/models.inc"' in output.read_text()
     assert "wire.inc" not in output.read_text()
     assert waveform_error(run_deck(original)["Transient"], run_deck(output)["Transient"], ["v(b)"]) <= 0.01
+
+
+def test_the_band_allows_for_hidden_edges_and_the_step_limit(write):
+    source = f".subckt drv a\nV1 a 0 {PULSE}\n.ends\nX1 a drv\nD1 b 0 d\n.model d d\n"
+    for card, band in ((".tran 1n 10n", "10 GHz"), (".tran 1n 10n 0 2p", "50 GHz")):
+        result = netlist_mor.reduce(write(f"t\n{source}{ladder('a', 'b')}{card}\n.save v(b)\n"))
+        assert f"fmax is {band}" in str(result)
+
+
+def test_the_impedance_of_a_supply_is_right_in_its_valleys(write):
+    cards = generate.supply(12, 1).splitlines()
+    pin = cards[1].split()[-1]
+    original = write(
+        "\n".join(["t", *cards[2:-1], f"I1 0 {pin} ac 1", ".ac dec 30 1k 1g", f".save v({pin})\n.end\n"])
+    )
+    assert netlist_mor.reduce(original, original.with_name("out.sp")).order
+    true, ours = (
+        run_deck(path)["AC"].vectors[f"v({pin})"] for path in (original, original.with_name("out.sp"))
+    )
+    assert ours == pytest.approx(true, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("cards", "survivor"),
+    [
+        (".control\nrun\nforeach k 10 20\nprint v(n$k)\nend\n.endc", " n20 "),
+        (".control\nrun\nprint v(b) tran1.n70\n.endc", " n70 "),
+        (".probe v(b) V([n5])", " n5 "),
+        (".probe v(b) V(R30:1)", "R30 n30 n31 "),
+        (".option rshunt=1meg\n.save v(b)", "R200 n200 n201 "),
+    ],
+)
+def test_what_a_command_needs_survives(write, cards, survivor):
+    assert (
+        survivor
+        in netlist_mor.reduce(write(f"t\nV1 a 0 {PULSE}\n{ladder('a', 'b')}.tran 2p 4n\n{cards}\n")).netlist
+    )
+
+
+def test_a_mistyped_probe_and_cards_after_the_end_are_reported(write):
+    text = str(
+        netlist_mor.reduce(
+            write(f"t\nV1 a 0 1\n{ladder('a', 'b')}.op\n.save v(b) v(nosuch)\n.end\nR1 b 0 1\n")
+        )
+    )
+    assert "in.sp:604: there is no node nosuch" in text
+    assert "in.sp:605: what follows .end" in text

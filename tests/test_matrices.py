@@ -83,6 +83,7 @@ def test_matrix_market(tmp_path):
         ({"G": np.eye(2)}, "needs the matrices"),
         ({"G": np.eye(2), "C": np.eye(3), "B": np.ones((2, 1))}, "C has the shape"),
         ({"G": np.eye(2) * np.nan, "C": np.eye(2), "B": np.ones((2, 1))}, "NaN"),
+        ({"G": np.eye(2), "C": np.eye(2), "B": np.zeros((2, 1))}, "B is all zero"),
         ({"G": np.eye(2) * 1j, "C": np.eye(2), "B": np.ones((2, 1))}, "real numbers"),
         ({"G": np.diag([1.0, 0]), "C": np.diag([1.0, 0]), "B": np.ones((2, 1))}, "singular"),
     ],

@@ -109,7 +109,8 @@ def test_names_ignore_case_and_keep_their_first_spelling(write):
 
 def test_gnd_is_an_ordinary_node_as_a_pin_and_in_xyce(write):
     text = "t\n.subckt s a GND\nR1 a gnd 1\n.ends\nX1 p q s\nR2 p gnd 1\nR3 p 0 1\n"
-    assert elements(write(text))["x1.r1"][:2] == ("p", "q")
+    assert "gnd" in flat(write(text)).kept[4]
+    assert elements(write(text), "xyce")["x1.r1"][:2] == ("p", "q")
     assert elements(write(text), "xyce")["r2"][1] == "gnd"
 
 

@@ -34,8 +34,9 @@ def assert_drop_in(original, output, name, factor=4, **options):
         ("bus", generate.bus(2, 250, ground="ref")),
         ("mesh", generate.mesh(27, 6)),
         ("supply", generate.supply(21)),
+        ("pair", generate.supply_pair()),
     ],
-    ids=["two wires", "four wires", "low loss", "reference pin", "mesh", "supply"],
+    ids=["two wires", "four wires", "low loss", "reference pin", "mesh", "supply", "supply pair"],
 )
 def test_generated_subcircuits(write, name, text):
     original, output, result = reduced(write, text, name)
@@ -43,6 +44,11 @@ def test_generated_subcircuits(write, name, text):
     assert result.met
     assert result.passive
     assert_drop_in(original, output, name, loads=(1e-3, 1, 50, 2000) if name == "supply" else (1, 50, 2000))
+
+
+def test_a_megohm_line_is_right_under_megohm_loads(write):
+    original, output, _ = reduced(write, f"*\n.subckt s a b\n{ladder('a', 'b', ohms=3e4)}.ends\n", "s")
+    assert_drop_in(original, output, "s", loads=(50, 1e6))
 
 
 def test_the_reported_error_is_the_true_one(write):

@@ -80,6 +80,12 @@ class Flattener:
             if called is None or not self.hierarchy.contents[called].is_linear:
                 kept[instance.line] = "it is a device"
                 continue
+            if any(
+                node and called.nodes[pin].lower() == "gnd"
+                for pin, node in zip(called.pins, instance.nodes, strict=True)
+            ) and self.hierarchy.netlist.dialect not in ("pspice", "xyce"):
+                kept[instance.line] = "it depends on a pin named gnd, which ngspice takes for ground"
+                continue
             size += self.hierarchy.contents[called].size + 1
             if size > MAX_ELEMENTS:
                 cause = f"with {instance.name}, {body.title} expands to more than {MAX_ELEMENTS:,} elements"

@@ -9,7 +9,7 @@ import numpy as np
 
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.errors import InputError
-from netlist_mor.models.netlist import Body, Kind
+from netlist_mor.models.netlist import Body, Card, Kind
 
 _REASON = "another card names it"
 
@@ -31,6 +31,8 @@ class Named:
         self.cards: dict[Body, dict[int, str]] = defaultdict(dict)
         self.top_nodes: dict[str, None] = {}
         self.top_elements: dict[str, None] = {}
+        self.probes_terminals = False
+        self.warnings: list[str] = []
         self._hierarchy = hierarchy
         self._lines = cache(self._lines_by_name)
         self._calls = cache(lambda body: {x.name.lower(): (x, called) for x, called in hierarchy.calls(body)})
@@ -43,6 +45,7 @@ class Named:
                     for found in self._node(body, name, not card.is_device)
                 ]
                 elements = [found for name in sorted(card.elements) for found in self._element(body, name)]
+                self._check_probes(body, card)
                 if body is top:
                     self.top_nodes |= dict.fromkeys(nodes)
                     self.top_elements |= dict.fromkeys(elements)
@@ -59,6 +62,18 @@ class Named:
             if not any(found.values()) and name != "0":
                 raise InputError(f'--keep: there is no node "{name}"', hierarchy.netlist.file)
             self.top_nodes |= dict.fromkeys(found[top])
+
+    def _check_probes(self, body: Body, card: Card) -> None:
+        """PSpice's `V(R1)` and `V(R1:1)` name an element. Anything else that is no node is a mistake."""
+        for name in sorted(card.probed - {"0", "gnd"}):
+            if "$" in name or name[0] == "[" or self._node(body, name, patterns=True):
+                continue
+            if self._element(body, name.partition(":")[0]):
+                self.probes_terminals = True
+            elif not card.in_control and not name.startswith("x"):
+                self.warnings.append(
+                    self._hierarchy.netlist.listing.remark(card.line, f"there is no node {name}")
+                )
 
     def _keep_charged(self, body: Body, names: list[str]) -> None:
         """With uic, `.ic` charges the very capacitors that touch its nodes, at any depth."""

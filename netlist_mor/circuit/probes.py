@@ -45,6 +45,8 @@ class Probes:
 
 def find_probes(netlist: Netlist, named: Named, circuit: Circuit) -> Probes | str:
     """The probes, or why a model of the whole deck could not serve them."""
+    if named.probes_terminals:
+        return "it probes the voltage of an element"
     nodes = _locate(list(named.top_nodes), circuit.node_names)
     elements = _locate(list(named.top_elements), circuit.name)
     for name in (named.top_nodes.keys() - nodes.keys()) | (named.top_elements.keys() - elements.keys()):

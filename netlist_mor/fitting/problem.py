@@ -46,16 +46,22 @@ class Problem:
         return grouped.swapaxes(0, 1).reshape(-1, self.ports, self.ports)
 
     def outside(self, poles: Poles) -> tuple[Array, float]:
-        """Frequencies outside the band, and the slight weight that holds the response near zero there.
+        """Frequencies with no data, and the slight weight that holds the response near zero there.
 
-        Without it, a fit is free to grow huge where there is no data, and cannot then be made passive.
+        They lie outside the band, and on resonances that are narrower than the steps between the samples.
+        A fit that is free to grow huge there cannot be made passive.
         """
         low, high = self.f[0], self.f[-1]
         at_poles = np.concatenate([np.abs(poles.values), poles.values.imag]) / (2 * np.pi)
         above = high * (1 + np.geomspace(0.02, 100, 24))
         below = low * (1 - np.geomspace(0.02, 1, 12)) if low else np.empty(0)
         f = np.concatenate([below, above, at_poles[(at_poles > high) | (at_poles < low)], [np.inf]])
-        return f, _RESTRAINT * self.target / self.gain * float(np.sqrt(len(self.f) * self.ports / len(f)))
+        weight = _RESTRAINT * self.target / self.gain * float(np.sqrt(len(self.f) * self.ports / len(f)))
+        inner = poles.values[
+            (poles.values.imag > 2 * np.pi * low) & (poles.values.imag < 2 * np.pi * high)
+        ] / (2 * np.pi)
+        steps = np.diff(self.f)[np.clip(np.searchsorted(self.f, inner.imag) - 1, 0, len(self.f) - 2)]
+        return np.append(f, inner.imag[-inner.real < steps]), weight
 
     def weighted_basis(self, poles: Poles) -> Array:
         """By (group, frequency, function): the samples, then the points outside the band."""

@@ -83,6 +83,11 @@ class BodyReducer:
             f"{counted(count, 'card')} in {body.title} left unchanged, because of {cause}"
             for cause, count in causes.items()
         ]
+        if count := sum(card.keyword[0] in "rcl" for card in body.cards):
+            cause = "a model, an initial condition or a value that is not constant"
+            self.rewrite.notes.append(
+                f"{counted(count, 'R, C or L card')} in {body.title} left unchanged, because of {cause}"
+            )
         calls = np.array([instance.line for instance in body.instances], int)
         return set(calls[np.isin(calls, gone)].tolist())
 

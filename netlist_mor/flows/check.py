@@ -101,7 +101,7 @@ def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:
     hierarchy, listing = Hierarchy(netlist), netlist.listing
     named = Named(hierarchy)
     flattener = Flattener(hierarchy, with_sources=True, with_thermal=True)
-    faults = list(netlist.warnings)
+    faults = [*netlist.warnings, *named.warnings]
     letters: Counter[str] = Counter()
     waiting = set(hierarchy.roots())
     for body in hierarchy.order:

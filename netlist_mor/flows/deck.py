@@ -20,7 +20,7 @@ from netlist_mor.models.circuit import Circuit
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Quality
 from netlist_mor.models.netlist import Kind, Netlist
-from netlist_mor.models.promise import Promise
+from netlist_mor.models.promise import AC_NOISE, Promise
 from netlist_mor.models.rewrite import Part, Rewrite, SignalBlock, Terminal
 from netlist_mor.models.statespace import StateSpace
 from netlist_mor.models.wording import counted, percent
@@ -191,7 +191,7 @@ class _Deck:
         system = self._system(sparse.csc_array(self._B @ np.column_stack(list(parts.values()))))
         tol = self.engine.settings.tol
         promise = Promise(
-            tol, min(fmin, 0.99 * fmax), fmax, exact_dc=fmin == 0, units=tuple(self._units.tolist())
+            tol, min(fmin, 0.99 * fmax), fmax, fmin == 0, units=tuple(self._units.tolist()), noise=AC_NOISE
         )
         most = int(WORTHWHILE * len(self.circuit) / (len(self._units) + 4)) + 1
         projected = self.engine.project(system, promise, max_order=most)

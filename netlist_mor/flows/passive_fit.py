@@ -40,7 +40,10 @@ class Fitter:
 
     def run(self, problem: Problem, *, may_relax: bool) -> Attempt:
         """With `may_relax`, weights give way where no model can follow them."""
-        solution = fit_to_target(problem, self.max_order, self.pool, progress=self.progress)
+        solution, strict = (
+            fit_to_target(problem, self.max_order, self.pool, progress=self.progress),
+            problem.weights,
+        )
         for _ in range(3 * may_relax):
             if solution.error <= 1.5 * problem.target or problem.weights.max() <= 1:
                 break
@@ -48,15 +51,15 @@ class Fitter:
             solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
         if self.norm is None:
             return Attempt(solution.model, solution.error, solution)
-        return self._make_passive(problem, solution)
+        return self._make_passive(problem, solution, strict)
 
-    def _make_passive(self, problem: Problem, solution: Solution) -> Attempt:
+    def _make_passive(self, problem: Problem, solution: Solution, weights: Array) -> Attempt:
         """Where passivity costs accuracy, add poles where it binds; where it costs little, fit more closely."""
         best: Attempt | None = None
         slack, setbacks = 0.15 * problem.target * np.sqrt(problem.data.size), 0
         for _ in range(_ATTEMPTS):
             model, binding = enforce_passivity(
-                *self._start(problem, solution), slack, self.pool, self.progress
+                *self._start(problem, solution, weights), slack, self.pool, self.progress
             )
             latest = Attempt(model, rms(problem.residuals(model)), solution)
             if latest.error <= self.goal:
@@ -82,8 +85,12 @@ class Fitter:
         assert best is not None
         return best
 
-    def _start(self, problem: Problem, solution: Solution) -> tuple[Rational, Array]:
-        """The model to perturb, and the directions in which it may move."""
+    def _start(self, problem: Problem, solution: Solution, weights: Array) -> tuple[Rational, Array]:
+        """The model to perturb, and the directions in which it may move, at a cost set by `weights`."""
+        if weights is not problem.weights:
+            solution = replace(
+                solution, freedom=solve(replace(problem, weights=weights), solution.poles).freedom
+            )
         if self.norm == "band" or not solution.poles.order:
             return solution.model, solution.freedom
         # The Gramian norm cannot move the constant term, so that is made passive first, at the least error.

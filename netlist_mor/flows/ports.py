@@ -20,6 +20,7 @@ WORTHWHILE = 0.8
 """A model replaces the original only if it has at most this share of its elements."""
 
 NOT_CHEAPER = "a model would not be cheaper to simulate"
+_NOT_IN_BAND = f"{NOT_CHEAPER}, unless its band were narrower (--fmax)"
 _TIE_OHMS = 1e-6
 
 
@@ -48,41 +49,42 @@ def reduce_piece(piece: Piece, listing: Listing, engine: Engine) -> tuple[PortBl
     except SingularError as error:
         return str(error)
     if projected is None:
-        return NOT_CHEAPER
+        return _NOT_IN_BAND
     if projected.quality.shortfall:
         return projected.quality.shortfall
-    names = circuit.node_names
+    names, z0 = circuit.node_names, promise.z0 or Z0
     block = PortBlock(
-        system=projected.outcome.model.as_scattering(Z0),
-        z0=[Z0] * len(ports),
+        system=projected.outcome.model.as_scattering(z0),
+        z0=[z0] * len(ports),
         ports=[(names[port], names[reference]) for port in ports.tolist()],
         ties=[(names[port], names[other]) for port, other in ties if port != other],
         tie_ohms=_TIE_OHMS if (circuit.kind[shorts(circuit)] == Kind.R).any() else None,
     )
-    return (block, projected) if len(block) <= budget else NOT_CHEAPER
+    return (block, projected) if len(block) <= budget else _NOT_IN_BAND
 
 
 def pin_promise(
     circuit: Circuit, system: Descriptor, settings: Settings, *, floating: bool = False
 ) -> Promise:
-    """A milliohm network is checked under loads a thousand times lower as well."""
-    lower = tuple(load / 1000 for load in LOADS) if _is_milliohm(circuit, system, settings.fmax) else ()
-    return Promise(
-        settings.tol, settings.fmin, settings.fmax, True, Z0, tuple(sorted(lower + LOADS)), floating
-    )
+    """A network of milliohms, or of megohms, is checked under loads scaled to suit it as well."""
+    scale = _load_scale(circuit, system, settings.fmax)
+    loads = tuple(sorted({*LOADS, *(load * scale for load in LOADS)}))
+    z0 = 1.0 if scale < 1 else Z0  # in the middle of the loads, so that none magnifies rounding too much
+    return Promise(settings.tol, settings.fmin, settings.fmax, True, z0, loads, floating)
 
 
-def _is_milliohm(circuit: Circuit, system: Descriptor, fmax: float) -> bool:
-    """Under half an ohm from some pin to the others, and not just a signal line of low loss."""
+def _load_scale(circuit: Circuit, system: Descriptor, fmax: float) -> float:
+    """By the least DC resistance from a pin to the others. A signal line of low loss is no milliohm network."""
     resistors, inductors, capacitors = (
         circuit.value[circuit.kind == kind] for kind in (Kind.R, Kind.L, Kind.C)
     )
-    if (
-        not resistors.any()
-        or np.quantile(resistors, 0.25) >= 0.5
-        or inductors.sum() > 100 * capacitors.sum() > 0
-    ):
-        return False
+    if not resistors.any():
+        return 1.0
+    may_be_low = np.quantile(resistors, 0.25) < 0.5 and not inductors.sum() > 100 * capacitors.sum() > 0
+    may_be_high = np.median(resistors) > 50
+    if not may_be_low and not may_be_high:
+        return 1.0
     pencil = Pencil(system.terminated(Z0), 2 * np.pi * fmax)
     impedance = pencil.L @ factor_near(pencil, 0).solve(pencil.B.toarray())
-    return bool(np.linalg.pinv(impedance + 1e-9 * np.eye(len(impedance))).diagonal().max() > 2)
+    siemens = np.linalg.pinv(impedance + 1e-9 * np.eye(len(impedance))).diagonal().max() - 1 / Z0
+    return 1e-3 if may_be_low and siemens > 2 else 1e3 if may_be_high and 1e-10 < siemens < 1e-4 else 1.0

@@ -27,6 +27,8 @@ from netlist_mor.models.samples import Samples
 from netlist_mor.models.settings import DEFAULT_FMAX, DEFAULT_TOL, METHODS, Settings
 from netlist_mor.models.wording import quantity
 from netlist_mor.numerics.pool import open_pool
+from netlist_mor.parsers.spice.mentions import OUTPUT_COMMANDS
+from netlist_mor.parsers.spice.values import Values
 from netlist_mor.reduction.methods import Engine
 
 
@@ -113,8 +115,11 @@ def _of_netlist(
     named = Named(hierarchy, keep, roots)
     reducer = BodyReducer(hierarchy, named, engine)
     is_linear_deck = netlist.analyses and hierarchy.contents[netlist.top].is_linear and not subckt
-    found = reduce_deck(hierarchy, named, engine) if is_linear_deck else None
-    if isinstance(found, Rewrite):
+    shunt = _shunt_option(netlist)
+    found = reduce_deck(hierarchy, named, engine) if is_linear_deck and not shunt else None
+    if shunt:
+        rewrite = Rewrite(notes=[f"nothing was reduced: the option {shunt} loads every node of the original"])
+    elif isinstance(found, Rewrite):
         rewrite = found
     else:
         reducer.run(roots, only_roots=subckt is not None)
@@ -133,7 +138,7 @@ def _of_netlist(
         with open_pool(engine.pool.jobs) as pool:
             return model_of_subcircuit(hierarchy, body, Engine(engine.settings, pool))[0]
 
-    notes = (*netlist.warnings, *rewrite.notes)
+    notes = (*netlist.warnings, *named.warnings, *rewrite.notes)
     return Reduction(
         tuple(rewrite.parts), notes, partial(render_netlist, netlist, rewrite), build_model, loaded.files
     )
@@ -143,13 +148,22 @@ def _cautions(netlist: Netlist, named: Named) -> Iterator[str]:
     """What a deck asks of elements that are no longer there."""
     cards = [card for body in netlist.top.walk() for card in body.cards]
     keywords = {card.keyword for card in cards}
-    options = " ".join(" ".join(card.fields) for card in cards if card.keyword.startswith(".opt")).lower()
     if ".noise" in keywords:
         yield "the deck runs .noise, but the reduced parts are noiseless: the result will be too low"
     for keyword in sorted(keywords & {".variation", ".sens"}):
         yield f"{keyword} does not reach the elements inside the reduced parts"
-    for option in ("rshunt", "cshunt"):
-        if option in options:
-            yield f"the option {option} acts on every node, and the reduced parts have other nodes"
+    if any(card.keyword in OUTPUT_COMMANDS and "all" in card.nodes for card in cards):
+        yield "`all` now means the nodes that are left; --keep keeps more"
     if named.is_charged:
         yield "uic starts with a step, which lies above any band: the first instants may be off"
+
+
+def _shunt_option(netlist: Netlist) -> str | None:
+    """An option that puts more than a trace of load on every node."""
+    for card in netlist.top.cards:
+        for field in card.fields if card.keyword.startswith(".opt") else ():
+            name, _, text = field.lower().partition("=")
+            value = Values(netlist.dialect).number(text) or 0.0
+            if (name == "cshunt" and value > 0) or (name == "rshunt" and 0 < value < 1e12):
+                return name
+    return None

@@ -143,7 +143,9 @@ def _subcircuits(netlists: list[Netlist], name: str | None) -> list[Body]:
         [hierarchy.only_subcircuit(name)] if name else [body for body in hierarchy.outermost() if body.pins]
     )
     if not bodies:
-        raise InputError("there is nothing to run: no analysis and no subcircuit", netlists[0].file)
+        raise InputError(
+            "there is nothing to compare: no .op, .dc, .ac or .tran, and no subcircuit", netlists[0].file
+        )
     for body in bodies:
         twin = other.top.definitions.get(body.name.lower())
         if twin is None or len(twin.pins) != len(body.pins):
@@ -167,8 +169,11 @@ class _Runner:
         if [plot.analysis for plot in true] != [plot.analysis for plot in ours]:
             raise InputError("it does not run the same analyses as the original", self.netlists[1].file)
         for first, second in zip(true, ours, strict=True):
-            error, vector = swing_error(first, second, vectors)
-            yield Comparison(first.analysis, error, f"of the largest swing, at {vector}")
+            is_ac = first.analysis.startswith("AC")
+            error, vector = (entry_error if is_ac else swing_error)(first, second, vectors)
+            yield Comparison(
+                first.analysis, error, f"{'relative' if is_ac else 'of the largest swing'}, at {vector}"
+            )
 
     def _vectors(self) -> list[str]:
         """What the deck probes; if nothing, the top-level nodes that both netlists have."""

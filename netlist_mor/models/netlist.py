@@ -84,7 +84,7 @@ class Card:
     """A card that is never reduced, and the lower-case names in it that may mean something.
 
     `keyword` is a device's name, a dot command, or a command of a control block with a dot put
-    before it. `differences` holds the pairs of `v(a,b)`.
+    before it. `differences` holds the pairs of `v(a,b)`, and `probed` all that stands in any `v(…)`.
     """
 
     keyword: str
@@ -94,6 +94,7 @@ class Card:
     elements: frozenset[str] = frozenset()
     differences: frozenset[tuple[str, str]] = frozenset()
     in_control: bool = False
+    probed: frozenset[str] = frozenset()
 
     @property
     def is_device(self) -> bool:

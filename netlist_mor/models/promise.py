@@ -9,6 +9,9 @@ from netlist_mor.models.arrays import Array
 FLOOR = 0.01
 """An entry under this share of the largest in its column counts against that level."""
 
+AC_NOISE = 1e-8
+"""In the AC response of a deck, what is under this share of the peak counts against that level."""
+
 _ROUNDING = 1e-10
 
 
@@ -20,8 +23,8 @@ class Promise:
     voltages under each of `loads` in its place (infinity: the bare impedance). If `floating`, the
     ports refer to one more pin, which is loaded like the others, or grounded.
 
-    With `units`, which sorts the outputs into classes, the floor is 1 % of the largest entry of the
-    class anywhere in the band. Without `z0`, no floor is under `noise` times its column's peak in the band.
+    With `units`, which sorts the outputs into classes, each class has a floor of its own. Without `z0`, no
+    floor is under `noise` times the peak in the band.
     """
 
     tol: float
@@ -65,13 +68,14 @@ class Promise:
         levels = []
         for response in responses:
             size = np.abs(response)
-            if self.units is None:
-                floor = FLOOR * size.max(axis=1, keepdims=True)
-                if self.z0 is None:
-                    floor = np.maximum(floor, self.noise * size.max(axis=(0, 1)))
-            else:
-                units, peak = np.array(self.units), size.max(axis=(0, 2))
-                floor = FLOOR * np.array([peak[units == unit].max() for unit in units])[:, None]
+            units = np.array(self.units or [0] * size.shape[1])
+            floor = np.empty_like(size)
+            for unit in set(units.tolist()):
+                largest = size[:, units == unit].max(axis=1, keepdims=True)
+                lowest = self.noise * largest.max(axis=0) if self.z0 is None else 0.0
+                floor[:, units == unit] = np.maximum(FLOOR * largest, lowest)
+            if self.floating:  # a pin beside the grounded one reads microvolts, and others only rounding
+                floor = np.maximum(floor, 1e-8 * size.max(axis=(1, 2), keepdims=True))
             level = np.maximum(np.maximum(size, floor), 1e-200)
             if self.z0 is not None:  # beyond this, undoing the termination leaves only rounding
                 level[size.max(axis=(1, 2)) > self.z0 / _ROUNDING] = np.inf

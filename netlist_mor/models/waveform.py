@@ -1,5 +1,6 @@
 """The time functions of independent sources, with ngspice's defaults."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +12,11 @@ _MAX_CORNERS = 2_000_000
 
 @dataclass(frozen=True)
 class Run:
-    """A transient analysis: its largest `step` and its `stop` time."""
+    """A transient analysis: its `step` and `stop` time, and the `limit` that it sets on steps."""
 
     step: float
     stop: float
+    limit: float = math.inf
 
 
 @dataclass(frozen=True)

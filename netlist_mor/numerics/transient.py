@@ -36,7 +36,7 @@ class Step:
 
 def finest_step(waveforms: Sequence[Waveform], run: Run) -> float:
     """The run's step, halved until ten fit into the sharpest edge."""
-    needed = min(min(waveform.edge(run) for waveform in waveforms) / 10, run.stop / 200)
+    needed = min(min(waveform.edge(run) for waveform in waveforms) / 10, run.stop / 200, run.limit)
     return float(run.step / 2 ** np.clip(np.ceil(np.log2(run.step / needed) - 1e-6), 0, 30))
 
 

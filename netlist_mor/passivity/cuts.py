@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Rational
+from netlist_mor.passivity.gain import norms
 from netlist_mor.passivity.perturbation import Perturbation
 
 _MAX_NEW_CUTS = 250
@@ -68,9 +69,11 @@ class CuttingPlanes(Perturbation):
             self._step(self._cuts + new, f, rows, H, margins)
 
     def _step(self, cuts: _Cuts, f: Array, rows: Array, H: Array, margins: Array) -> None:
+        self.steps_left -= 1
         point = np.searchsorted(f, cuts.f)
         curvature = np.zeros(len(f))
         np.maximum.at(curvature, point, cuts.multipliers)
+        curvature /= np.maximum(norms(H), 1)
         stiff = (rows * np.sqrt(np.tile(curvature, 2))[:, None])[:, np.tile(curvature > 0, 2)]
         # With R² = I + stiffᵀ stiff, the step R Δy is the plain projection of −R⁻¹y on the cuts.
         _, sizes, directions = np.linalg.svd(stiff, full_matrices=False)

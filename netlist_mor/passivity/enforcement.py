@@ -62,6 +62,8 @@ def enforce_passivity(
             f, gains = grid, gain(grid)
         if gains.max() < least:
             best, least = current, gains.max()
+        if solver.steps_left <= 0:
+            break
         if gains.max() - 1 < 0.1 * np.quantile(margins, 0.05):  # scaling costs less than the margins do
             break
         progress("making it passive", count / _ROUNDS)

@@ -12,6 +12,7 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Rational, stacked
 
 _MAX_MARGIN = 0.01
+_MAX_STEPS = 200
 
 
 class Perturbation(ABC):
@@ -25,6 +26,7 @@ class Perturbation(ABC):
         self._freedom = freedom
         self._slack = slack
         self._margin_scale = 1.0
+        self.steps_left = _MAX_STEPS
         self._ports = ports = len(model.coefficients[0])
         self._is_reciprocal = np.array_equal(model.coefficients, model.coefficients.swapaxes(1, 2))
         self._y = np.zeros((len(freedom), freedom.shape[2], ports**2 // len(freedom)))
@@ -43,7 +45,7 @@ class Perturbation(ABC):
             f, prices = self._prices()
             allowed = (self._slack**2 + 0.02 * np.sum(self._y**2)) / 2
             cost = prices @ self.margins(f)
-            if cost <= 1.5 * allowed:
+            if cost <= 1.5 * allowed or self.steps_left <= 0:
                 break
             self._margin_scale *= max(0.1, allowed / cost)
 

@@ -60,6 +60,7 @@ class Splitting(Perturbation):
             U = moved - Z
             if iteration % 4:
                 continue
+            self.steps_left -= 1
             cost = float(np.linalg.norm(self._y))
             if (
                 cost > 0.98 * previous

@@ -79,6 +79,8 @@ def _shortfall(outcome: Outcome, promise: Promise) -> str | None:
     if not outcome.model.is_stable:
         return "no stable model was found"
     if outcome.error <= promise.tol:
-        return "no model is exact at DC; for matrices, --fmin leaves DC out"
+        return f"rounding leaves an error of {outcome.dc_error:.1e} at DC" + "; --fmin leaves DC out" * (
+            not np.isfinite(promise.loads).any()
+        )
     worst = f"{percent(outcome.error)} at {quantity(outcome.worst_frequency, 'Hz')}"
     return f"the best model is off by {worst}; a narrower band (--fmin, --fmax) or a larger --tol may do"

@@ -11,10 +11,11 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.reduction.dense import Dense
 from netlist_mor.reduction.krylov import factor_near
-from netlist_mor.reduction.realization import realize
+from netlist_mor.reduction.realization import with_dc
 
-DC_TOLERANCE = 1e-5
-"""How exact "DC exact" has to be in the promise's own measure, which magnifies rounding."""
+_EXCESS = 3e-10  # within the allowance of the passivity check
+DC_TOLERANCE = 1e-3
+"""Only rounding is left at DC; but on a floating net of milliohms, the promise's measure magnifies it 1e10 times."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,10 @@ def judge(
 ) -> Outcome:
     """Prove `model` passive if it can be, and measure it. `sweep` sets the floors that span the band."""
     promise = sweep.promise
-    passive = _made_passive(system, model, promise) if pencil.is_passive else None
-    system, model = passive or (system, model)
-    strict = replace(sweep, promise=replace(promise, noise=0.0))
+    model = model if truth.dc is None else with_dc(model, truth.dc)
+    passive = _made_passive(model, promise, truth.dc) if pencil.is_passive else None
+    model = passive or model
+    strict = sweep if promise.units else replace(sweep, promise=replace(promise, noise=0.0))
     forms: list[StateSpace | Dense] = [model, system] if passive else [model]
     errors = np.max([errors_at(strict, truth.f, truth.H, form.response(truth.f)) for form in forms], axis=0)
     dc_error = None
@@ -94,24 +96,27 @@ def errors_at(sweep: Reference, f: Array, true: Array, H: Array) -> Array:
     return np.asarray(reference.errors(np.concatenate([H, peaks])).max(axis=0)[: len(f)])
 
 
-def _made_passive(system: Dense, model: StateSpace, promise: Promise) -> tuple[Dense, StateSpace] | None:
+def _made_passive(model: StateSpace, promise: Promise, dc: Array | None) -> StateSpace | None:
     """A congruence is passive up to rounding. This takes the rounding off the gain of its realisation.
 
     None if the gain is too far above 1 for that, so that the realisation cannot be trusted.
     """
     z0 = promise.z0
-    if z0 is None or not model.is_stable or (excess := _excess_gain(model, z0, promise.fmax)) > 1e-6:
+    if z0 is None or not model.is_stable:
         return None
-    if excess > 1e-12:  # mostly a net without a DC path, which a trace of leakage mends
-        system = system.loaded(2 * excess / z0)
-        model = realize(system)
+    identity = np.eye(len(model.D))
+    if dc is not None and (excess := np.linalg.norm(2 * dc / z0 - identity, 2) - 1) > _EXCESS / 2:
+        dc = np.linalg.solve(identity + dc * excess / z0, dc)  # a floating net, to which rounding adds energy
+    for attempt in range(5):
+        model = with_dc(model, dc) if dc is not None and attempt < 4 else model
         excess = _excess_gain(model, z0, promise.fmax)
-    if excess > 1e-12:
-        cut = 1.5 * excess
-        model = replace(
-            model, C=model.C * (1 - cut), D=model.D * (1 - cut) + np.eye(len(model.D)) * cut * z0 / 2
-        )
-    return system, model
+        if excess <= _EXCESS:
+            return model
+        if excess > 1e-5:
+            break
+        cut = 2 * excess
+        model = replace(model, C=model.C * (1 - cut), D=model.D * (1 - cut) + identity * cut * z0 / 2)
+    return None
 
 
 def _excess_gain(model: StateSpace, z0: float, fmax: float) -> float:

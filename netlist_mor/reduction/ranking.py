@@ -34,7 +34,7 @@ def _snapshots(system: Dense, reference: Reference) -> Array:
     loaded = []
     for drive in promise.drives(H):
         size = np.abs(H @ drive).max(axis=1, keepdims=True)
-        size = np.maximum(size, (0.01 if promise.units else promise.noise) * size.max(axis=0))
+        size = np.maximum(size, promise.noise * size.max(axis=0))
         loaded.append((states @ drive / np.sqrt(size + 1e-200)).swapaxes(1, 2))
     return np.concatenate([np.real(loaded), np.imag(loaded)], axis=2)
 

@@ -4,6 +4,8 @@ With the eigenvalues μ of M (see `Shifted`), the poles are shift − 1/μ. Thos
 constant D; the rest are made block diagonal, or triangular if their eigenvectors are ill-conditioned.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
 from scipy import sparse
@@ -49,11 +51,26 @@ def realize(system: Dense, *, stabilize: bool = False) -> StateSpace:
     return StateSpace(sparse.csc_array(A), inverse @ R / size, L * size, constant)
 
 
+def with_dc(model: StateSpace, dc: Array) -> StateSpace:
+    """`model` with the rounding of its eigenvectors taken out of its DC value, by the least change of C and D.
+
+    Slow states take the most of the change, which then fades with frequency.
+    """
+    error = dc - model.response(np.zeros(1))[0].real
+    if not model.order or not model.is_stable or np.abs(error).max() > 1e-4 * np.abs(dc).max():
+        return model
+    rates = np.sqrt(np.asarray(model.A.multiply(model.A).sum(axis=1)))
+    shares = (rates.min() / rates)[:, None] ** 0.25
+    states = -np.linalg.solve(model.A.toarray(), model.B)
+    change = error @ np.linalg.pinv(shares * states, 1e-6) * shares.T * (model.C != 0)
+    rest = error - change @ states
+    return replace(model, C=model.C + change, D=model.D + rest * (model.D != 0))
+
+
 def _finite_part(M: Array, L: Array, R: Array, infinite: float) -> tuple[Array, Array, Array]:
     """The quasi-triangular system of the eigenvalues above `infinite`, decoupled from the others."""
-    balanced, (scale, _) = scipy.linalg.matrix_balance(M, permute=False, separate=True)
-    T, Q, count = scipy.linalg.schur(balanced, sort=lambda real, imag: np.hypot(real, imag) > infinite)
-    L, R = (L * scale) @ Q, Q.T @ (R / scale[:, None])
+    T, Q, count = scipy.linalg.schur(M, sort=lambda real, imag: np.hypot(real, imag) > infinite)
+    L, R = L @ Q, Q.T @ R
     if 0 < count < len(T):
         blocks = T[:count, :count], T[count:, count:], T[:count, count:]
         coupling, shrink, _ = scipy.linalg.lapack.dtrsyl(*blocks, isgn=-1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from netlist_mor.errors import SimulatorError
 from netlist_mor.models.arrays import Array
-from netlist_mor.models.promise import FLOOR
+from netlist_mor.models.promise import AC_NOISE, Promise
 from netlist_mor.simulators.ngspice import Plot
 
 
@@ -30,11 +30,11 @@ def _tables(original: Plot, reduced: Plot, names: list[str]) -> tuple[Array, Arr
 def swing_error(original: Plot, reduced: Plot, names: list[str]) -> tuple[float, str]:
     """The worst difference as a share of the largest swing of its unit, and the vector that has it.
 
-    Where nothing swings (an operating point), and in AC, the largest magnitude stands for the swing.
+    Where nothing swings, as in an operating point, the largest magnitude stands for the swing.
     """
     true, ours = _tables(original, reduced, names)
     sizes = np.abs(true).max(axis=0)
-    swings = sizes if np.iscomplexobj(true) else np.ptp(true, axis=0)
+    swings = np.ptp(true, axis=0)
     units = np.array([name[0] for name in names])
     levels = np.empty(len(names))
     for unit in set(units):
@@ -47,6 +47,7 @@ def swing_error(original: Plot, reduced: Plot, names: list[str]) -> tuple[float,
 def entry_error(original: Plot, reduced: Plot, names: list[str]) -> tuple[float, str]:
     """The worst relative difference, with the floor of the promise, and the vector that has it."""
     true, ours = _tables(original, reduced, names)
-    levels = np.maximum(np.abs(true), FLOOR * np.abs(true).max(axis=1, keepdims=True)) + 1e-30
+    promise = Promise(0.0, 0.0, 0.0, False, units=tuple(ord(name[0]) for name in names), noise=AC_NOISE)
+    levels = np.maximum(promise.levels([true[:, :, None]])[0][:, :, 0], 1e-30)
     errors = (np.abs(ours - true) / levels).max(axis=0)
     return float(errors.max()), names[errors.argmax()]

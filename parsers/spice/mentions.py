@@ -10,8 +10,10 @@ _NAME_NOTHING = frozenset(
     {".tran", ".ac", ".op", ".temp", ".width", ".title", ".model", ".section", ".library", ".global"}
     | {".option", ".options", ".opt", ".opti", ".set", ".echo", ".control", ".endc", ".end"}
 )
-_PROBE = re.compile(r"(?<![\w.])(v(?:[mpri]|db|t)?|n|i(?:[mpri1-4]|db|t|sub)?|[pw])\s*\(([^()]*)\)")
+_PROBE = re.compile(r"(?<!\w)(v(?:[mpri]|db|t)?|n|i(?:[mpri1-4]|db|t|sub)?|[pw])\s*\(([^()]*)\)")
 _DEVICE_VECTOR = re.compile(r"@([^\s\[]+)\[|([^\s(),=]+)#branch")
+_VARIABLE = re.compile(r"\{?\$[&{]?\w*\}?")
+_PLOT = re.compile(r"^(?:tran|ac|dc|op|noise|sp)\d+\.")
 _WORD = re.compile(r"[^\s(),={}'\"]+")
 _OPERAND = re.compile(r"[^\s(),={}'\"*/+^-]+")
 
@@ -24,17 +26,24 @@ def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = F
     if keyword in _NAME_NOTHING:
         return Card(keyword, tuple(fields), line, in_control=in_control)
     nodes: set[str] = set()
+    probed: set[str] = set()
     elements = {device or branch for device, branch in _DEVICE_VECTOR.findall(rest)}
     differences: set[tuple[str, str]] = set()
     for function, inside in _PROBE.findall(rest):
-        names = [word.strip("{}'\"") for word in inside.replace(",", " ").split()]
+        names = [word.strip("{}'\"") or word for word in inside.replace(",", " ").split()]
+        if in_control:  # a variable may stand for anything
+            names += [_VARIABLE.sub("*", name) for name in names if "$" in name]
+        names += [name[1:-1] for name in names if name[:1] + name[-1:] == "[]"]
+        if function[0] == "v":
+            probed.update(names)
         (nodes if function[0] in "vn" else elements).update(names)
-        if function[0] == "v" and len(names) == 2:
+        if function[0] == "v" and len(inside.replace(",", " ").split()) == 2:
             differences.add((names[0], names[1]))
     if keyword.startswith(".") or whole:
         bare = _PROBE.sub(" ", rest)
         words = {word for word in _WORD.findall(bare) if "*" not in word} | set(_OPERAND.findall(bare))
         words = {word for word in words if "?" not in word}
+        words |= {_PLOT.sub("", word) or word for word in words}
         if keyword not in OUTPUT_COMMANDS and keyword not in (".pz", ".connect") and not whole:
             words = {word for word in words if not word[0].isdigit()}
         nodes |= words
@@ -52,6 +61,7 @@ def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = F
         frozenset(elements),
         frozenset(differences),
         in_control,
+        frozenset(probed),
     )
 
 

@@ -74,6 +74,10 @@ class Scanner:
             here = (path, number + line - chunk_line)
             if keyword == ".end" and len(self._open) == 1:
                 self._stop = line
+                if re.search(r"(?m)^[ \t]*[a-zA-Z.]", text[position:]):
+                    self.warnings.append(
+                        str(InputError("what follows .end is not read, though ngspice reads it", *here))
+                    )
                 self._line += text.count("\n", position)
                 break
             if not (include := _INCLUDE.fullmatch(statement.text)):
