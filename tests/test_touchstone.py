@@ -99,7 +99,7 @@ ROW = " 0.1 0" * 4 + "\n"
         (f"{V2}#\n[Number of Ports] 1000000\n[Network Data]\n1{ROW}", 3, "limit"),
         (f"{V2}#\n[Number of Ports] 2\n[Network Data]\n1{ROW}", 1, "Data Order"),
         (f"{V2}#\n[Number of Ports] 1\n[Number of Frequencies] 2\n[Network Data]\n1 0 0", 6, "there are 1"),
-        (pickle.dumps({"s": 1}), 1, "not a text file"),
+        (pickle.dumps({"s": 1}, protocol=4), 2, "not a text file"),
         (pickle.dumps({"s": 1}, protocol=0), 1, "not a Touchstone file"),
     ],
 )

@@ -6,7 +6,7 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.promise import FLOOR
 from netlist_mor.models.samples import Samples, rms
 
-IMPEDANCE_RATIO = 10.0
+IMPEDANCE_RATIO = 5.0
 """The RMS relative error of the impedances is aimed at this many times the tolerance."""
 
 _OPEN, _SHORT = 2000.0, 1e-4  # ohms

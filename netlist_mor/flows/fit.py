@@ -173,7 +173,7 @@ def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool)
 def _cause(attempt: Attempt, found: Diagnosis, tol: float, most: int, count: int, passivity: bool) -> str:
     if passivity and found.excess > max(tol / 2, attempt.error / 4):
         return f"the data is not passive (its gain reaches {found.peak_gain:.4g}): no passive model is within {found.excess:.2g}"
-    if attempt.model.poles.order >= 0.9 * most and most < count:
+    if most < count and (attempt.model.poles.order >= 0.9 * most or attempt.unconstrained.error > 0.03):
         return f"{counted(most, 'pole')} are too few; raise --max-order"
     if found.is_undersampled or attempt.model.poles.order >= 0.9 * count:
         return "the data has too few samples for its detail"

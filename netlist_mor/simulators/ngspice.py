@@ -63,7 +63,7 @@ def simulate(deck: str, dialect: str = "ngspice") -> Simulation:
         )
         seconds = time.perf_counter() - start
         raw = Path(folder, "out.raw")
-        plots = _read_raw(raw.read_bytes()) if raw.exists() else []
+        plots = read_raw(raw.read_bytes()) if raw.exists() else []
     messages = (done.stderr + done.stdout).decode("utf-8", "replace")
     if done.returncode or not plots or "simulation(s) aborted" in messages:
         lines = [
@@ -74,7 +74,7 @@ def simulate(deck: str, dialect: str = "ngspice") -> Simulation:
     return Simulation(plots, seconds)
 
 
-def _read_raw(data: bytes) -> list[Plot]:
+def read_raw(data: bytes) -> list[Plot]:
     plots = []
     position = 0
     while (end := data.find(b"\nBinary:\n", position)) >= 0:
