@@ -70,7 +70,9 @@ def render_port_bench(
     stimulus: str,
     analyses: Sequence[str],
 ) -> str:
-    """One call of the subcircuit `name` on the nodes `pins`, with `loads` and a current into the node `driven`."""
+    """One call of the subcircuit `name` on the nodes `pins`, with `loads` and a current into the node
+    `driven`.
+    """
     bench = [wrapped(f"Xbench {' '.join(pins)} {name}"), wrapped(f"Ibench 0 {driven} {stimulus}")]
     bench += [f"R{node} {node} 0 {number(ohms)}" for node, ohms in loads.items()]
     template = templates().get_template("bench.sp.j2")

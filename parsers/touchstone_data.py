@@ -51,7 +51,8 @@ class Block:
 
     def _numbers(self) -> tuple[Array, Array]:
         """All the numbers, and how many each line holds."""
-        parts, counts = [], []
+        parts: list[Array] = []
+        counts: list[int] = []
         for start in range(0, len(self._texts), 20_000):  # in batches, as words take ten times the memory
             rows = [text.split() for text in self._texts[start : start + 20_000]]
             counts += map(len, rows)
@@ -94,7 +95,7 @@ def single_ended(order: list[str], z0: Array, path: Path, line: int) -> tuple[Ar
     for row, mode in enumerate(modes[:ports]):
         numbers = [int(digits) - 1 for digits in mode.groups() if digits and digits.isdigit()] if mode else []
         if mode and all(0 <= number < ports for number in numbers):
-            weights, factor = {None: ([1], 1), "d": ([1, -1], 2), "c": ([0.5, 0.5], 0.5)}[mode[2]]
+            weights, factor = {None: ([1.0], 1.0), "d": ([1.0, -1.0], 2.0), "c": ([0.5, 0.5], 0.5)}[mode[2]]
             to_modes[row, numbers], references[row] = weights, factor * z0[numbers].mean()
     if len(modes) != ports or np.linalg.matrix_rank(to_modes) < ports:
         raise InputError(
@@ -104,7 +105,9 @@ def single_ended(order: list[str], z0: Array, path: Path, line: int) -> tuple[Ar
 
 
 def port_impedances(comments: list[tuple[int, str]], lines: Array, ports: int) -> Array | None:
-    """By (frequency, port), if a comment `Port Impedance` with just the right numbers follows every record."""
+    """By (frequency, port), if a comment `Port Impedance` with just the right numbers
+    follows every record.
+    """
     found: list[tuple[int, list[float]]] = []
     is_open = False
     for line, comment in comments:

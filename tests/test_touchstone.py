@@ -38,7 +38,10 @@ def test_every_parameter_in_both_versions(write, parameter):
         ("# r 25 db khz ! words in any order\n# Hz RI\n2 -20 180", 2e3, -0.1, 25),
         ("! Port Impedance is 75 here\n#\tHz\tRI\n2 0.1 0.2\n! Port Impedance follows", 2, 0.1 + 0.2j, 50),
         (
-            f"{V2}# RI\n[Number of Ports] 1\n[Begin Information]\n[x] 1\n7\n[End Information]\n[Network Data]\n2 1 0",
+            (
+                f"{V2}# RI\n[Number of Ports] 1\n[Begin Information]\n[x] "
+                "1\n7\n[End Information]\n[Network Data]\n2 1 0"
+            ),
             2e9,
             1,
             50,

@@ -14,7 +14,9 @@ from netlist_mor.numerics.pool import Pool
 def fit_to_target(
     problem: Problem, max_order: int, pool: Pool, start: Poles | None = None, progress: Progress = silent
 ) -> Solution:
-    """The fewest poles found that meet the target; failing that, that reach the noise floor or `max_order`."""
+    """The fewest poles found that meet the target; failing that, that reach the noise
+    floor or `max_order`.
+    """
     current = solve(problem, start or Poles(np.empty(0, complex)))
     failed, first_error, history = 0, current.error, [current]
     while current.error > problem.target and (room := max_order - current.poles.order) > 0:

@@ -15,7 +15,8 @@ _OPEN, _SHORT = 2000.0, 1e-4  # ohms
 def immittances(S: Array, z0: Array) -> tuple[Array, Array]:
     """By (frequency, 2 × port): the impedance of each port with the others open, then with them shorted.
 
-    Also their relative change per unit error in S. Open and short are slightly less than ideal, so both exist.
+    Also their relative change per unit error in S. Open and short are slightly less than ideal, so both
+    exist.
     """
     values, changes = [], []
     for load in (_OPEN, _SHORT):

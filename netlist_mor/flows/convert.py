@@ -68,7 +68,8 @@ def convert(
 ) -> Conversion:
     """Write `source` in the format of `output`'s extension. Nothing is reduced.
 
-    `parameter` and `z0` apply to Touchstone output; `fmin`, `fmax` and `points` set the sweep of a model or a netlist.
+    `parameter` and `z0` apply to Touchstone output; `fmin`, `fmax` and `points` set the sweep of a model or a
+    netlist.
     """
     path = Path(output)
     holds_one_model(path)
@@ -124,7 +125,10 @@ def convert(
         samples = samples if z0 is None else samples.referred_to(np.full(samples.ports, z0))
         if len(set(samples.z0)) > 1 and format_suffix(path) != ".ts":
             notes.append(
-                "the references differ by port, which takes version 1.1; for older readers, write .ts or give --z0"
+
+                    "the references differ by port, which takes version 1.1; "
+                    "for older readers, write .ts or give --z0"
+
             )
         written = render_samples(samples, path, comments, parameter)
     write_atomically(path, written)

@@ -51,7 +51,8 @@ def fit(
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> Model:
-    """Fit a passive model to a Touchstone file or a `skrf.Network`, and write it to `output` if that is given.
+    """Fit a passive model to a Touchstone file or a `skrf.Network`, and write it to `output` if that is
+    given.
 
     The other arguments are the options of `netlist-mor fit`. A missed tolerance is no exception: see
     `Model.met`. Clearly active data raises `PassivityError`, unless `passivity` is false.
@@ -103,7 +104,10 @@ def fit(
         progress("measuring", 0.0)
         S = system.response(samples.f)
     error, poles = rms(S - samples.s), attempt.model.poles.order
-    measure = f"RMS of the error in S over the {len(samples.f):,} samples; at worst {np.abs(S - samples.s).max():.2g}"
+    measure = (
+        f"RMS of the error in S over the {len(samples.f):,} samples; "
+        f"at worst {np.abs(S - samples.s).max():.2g}"
+    )
     quality = Quality(
         method=f"vector fitting with {counted(poles, 'common pole')}",
         fmin=float(samples.f[0]),
@@ -143,7 +147,9 @@ def fit(
 def _problem(
     samples: Samples, found: Diagnosis, tol: float, weighting: str, passivity: bool
 ) -> tuple[Problem, float]:
-    """The problem, and the error that its solution may have. Making the data reciprocal uses up some of it."""
+    """The problem, and the error that its solution may have. Making the data reciprocal
+    uses up some of it.
+    """
     is_reciprocal = found.asymmetry <= 0.4 * tol and (weighting == "uniform" or found.asymmetry <= 1e-9)
     if is_reciprocal:
         samples = replace(samples, s=(samples.s + transposed(samples.s)) / 2)
@@ -156,7 +162,9 @@ def _problem(
 
 
 def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool) -> tuple[Attempt, bool]:
-    """The fit, and whether it holds the DC point. By default it does, if that is physical and costs little."""
+    """The fit, and whether it holds the DC point. By default it does, if that is
+    physical and costs little.
+    """
     point: Array = problem.data[0].real
     point = point if fitter.norm is None else clip_gain(point, 1 - 1e-9)
     point = (point + point.T) / 2 if np.array_equal(problem.data[0], problem.data[0].T) else point
@@ -172,7 +180,10 @@ def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool)
 
 def _cause(attempt: Attempt, found: Diagnosis, tol: float, most: int, count: int, passivity: bool) -> str:
     if passivity and found.excess > max(tol / 2, attempt.error / 4):
-        return f"the data is not passive (its gain reaches {found.peak_gain:.4g}): no passive model is within {found.excess:.2g}"
+        return (
+            f"the data is not passive (its gain reaches {found.peak_gain:.4g}): "
+            f"no passive model is within {found.excess:.2g}"
+        )
     if most < count and (attempt.model.poles.order >= 0.9 * most or attempt.unconstrained.error > 0.03):
         return f"{counted(most, 'pole')} are too few; raise --max-order"
     if found.is_undersampled or attempt.model.poles.order >= 0.9 * count:
@@ -194,7 +205,10 @@ def _remarks(
             error > 10 * IMPEDANCE_RATIO * tol
         )
         notes.append(
-            f"fitted as a supply network: its impedances are within {percent(error)} RMS at the worst port{warning}"
+
+                "fitted as a supply network: its impedances are within "
+                f"{percent(error)} RMS at the worst port{warning}"
+
         )
     if found.is_undersampled or poles > 0.75 * len(samples.f):
         notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")

@@ -54,7 +54,9 @@ class Fitter:
         return self._make_passive(problem, solution, strict)
 
     def _make_passive(self, problem: Problem, solution: Solution, weights: Array) -> Attempt:
-        """Where passivity costs accuracy, add poles where it binds; where it costs little, fit more closely."""
+        """Where passivity costs accuracy, add poles where it binds; where it costs
+        little, fit more closely.
+        """
         best: Attempt | None = None
         slack, setbacks = 0.15 * problem.target * np.sqrt(problem.data.size), 0
         for _ in range(_ATTEMPTS):

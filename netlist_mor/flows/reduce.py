@@ -48,9 +48,9 @@ def reduce(
 ) -> Reduction:
     """Reduce a SPICE netlist or MNA matrices, and write the result to `output` if that is given.
 
-    `source` is a path, a PySpice circuit, a mapping of matrices by name, or a tuple (G, C, B[, L]). The other arguments are
-    the options of `netlist-mor reduce`, in hertz. `progress` is called with a stage and the share done.
-    A missed tolerance is no exception: see `Reduction.met`. Bad input raises `InputError`.
+    `source` is a path, a PySpice circuit, a mapping of matrices by name, or a tuple (G, C, B[, L]). The other
+    arguments are the options of `netlist-mor reduce`, in hertz. `progress` is called with a stage and the
+    share done. A missed tolerance is no exception: see `Reduction.met`. Bad input raises `InputError`.
     """
     one_model = output is not None and holds_one_model(Path(output))
     progress("reading", 0.0)

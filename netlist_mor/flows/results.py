@@ -39,7 +39,9 @@ class Model(Macromodel):
 
     @property
     def met(self) -> bool:
-        """False if the model misses a tolerance that the user stated. `quality.met` holds for any tolerance."""
+        """False if the model misses a tolerance that the user stated. `quality.met`
+        holds for any tolerance.
+        """
         return self.quality.met or not self._is_binding
 
     @property
@@ -66,7 +68,9 @@ class Model(Macromodel):
         write_atomically(path, render_as(self, path))
 
     def to_network(self, f: Any = None) -> Any:
-        """A `skrf.Network` at `f` (hertz, or a `skrf.Frequency`); by default, at the data's own frequencies."""
+        """A `skrf.Network` at `f` (hertz, or a `skrf.Frequency`); by default, at the
+        data's own frequencies.
+        """
         hertz = None if f is None else np.atleast_1d(np.asarray(getattr(f, "f", f), float))
         network = as_network(model_samples(self, hertz), self.name)
         network.port_names = [plus for plus, _ in port_nodes(self.pins, self.reference)]

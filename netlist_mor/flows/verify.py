@@ -91,7 +91,8 @@ def verify(
 ) -> Verification:
     """Run two netlists in ngspice and compare them: by the deck's own analyses, or in a bench per subcircuit.
 
-    `original` may be sampled data instead. The band and the tolerance default to those in the header of `reduced`.
+    `original` may be sampled data instead. The band and the tolerance default to those in the header of
+    `reduced`.
     """
     loaded = [load(path, dialect) for path in (original, reduced)]
     files, samples = (*loaded[0].files, *loaded[1].files), loaded[0].data

@@ -25,7 +25,10 @@ def simulated_scattering(
     """
     forms = [form for form in REFERENCES if len(port_pins(samples.ports, form)) == len(body.pins)]
     if not forms:
-        cause = f"{body.title} has {len(body.pins)} pins, which does not fit the {samples.ports} ports of the data"
+        cause = (
+            f"{body.title} has {len(body.pins)} pins, "
+            f"which does not fit the {samples.ports} ports of the data"
+        )
         raise netlist.listing.error(body.lines.start, cause)
     ports = port_nodes([f"bench_{k}" for k in range(len(body.pins))], forms[0])
     references = {minus for _, minus in ports}
@@ -60,7 +63,9 @@ def simulated_scattering(
 
 
 def _even_runs(f: Array) -> list[Array]:
-    """The samples as runs of even steps, each one `.ac lin`; if those are many, an even pick of single points."""
+    """The samples as runs of even steps, each one `.ac lin`; if those are many, an even pick of single
+    points.
+    """
     runs, start = [], 0
     while start < len(f):
         stop = start + 2

@@ -58,9 +58,9 @@ def port_nodes(pins: Sequence[str], reference: str) -> list[tuple[str, str]]:
 class Macromodel:
     """With `z0`, `system` is the scattering matrix of ports that lie on `pins` as `reference` says.
 
-    Without, it is a transfer function from the voltages of the first pins to those of the others.
-    `quantity` is what a call returns: "S", or "H" for the transfer function of the original matrices.
-    `projection` is the impedance in the form that shows its passivity. `frequencies` are those of fitted data.
+    Without, it is a transfer function from the voltages of the first pins to those of the others. `quantity`
+    is what a call returns: "S", or "H" for the transfer function of the original matrices. `projection` is
+    the impedance in the form that shows its passivity. `frequencies` are those of fitted data.
     """
 
     name: str

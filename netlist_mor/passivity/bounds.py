@@ -36,7 +36,9 @@ def beyond(model: StateSpace) -> float:
 
 
 def survey(model: StateSpace, pool: Pool) -> Survey:
-    """Halve each band from DC to `beyond` until it is proved passive, shows a violation, or is too near the limit."""
+    """Halve each band from DC to `beyond` until it is proved passive, shows a violation, or is too near the
+    limit.
+    """
     assert model.residues is not None
     poles, residues = (part / (2 * np.pi) for part in model.residues)
     ports, sizes = len(model.D), norms(residues)

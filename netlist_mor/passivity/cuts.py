@@ -1,8 +1,9 @@
 """A `Perturbation` by cutting planes, for few ports.
 
 Re(uᴴ H v) ≤ 1 − δ holds for all unit vectors, so each high singular value gives a linear *cut*, and the cuts
-that bind are kept. Cuts alone zigzag round the curved boundary; a proximal term, weighted by their multipliers,
-stands in for its curvature. Each step is a quadratic programme, solved in its dual by non-negative least squares.
+that bind are kept. Cuts alone zigzag round the curved boundary; a proximal term, weighted by their
+multipliers, stands in for its curvature. Each step is a quadratic programme, solved in its dual by
+non-negative least squares.
 """
 
 from dataclasses import dataclass, replace
@@ -54,12 +55,12 @@ class CuttingPlanes(Perturbation):
     def _solve(self, more: Array) -> None:
         f = self._movable(np.union1d(self._cuts.f, more))
         rows, margins, start = self._rows(f), self.margins(f), self._model.response(f)
-        cost = np.float64(0)
+        cost = 0.0
         for step in range(_STEPS if len(f) else 0):
             H = start + self._change(rows)
             U, sizes, Vh = np.linalg.svd(H)
             excess = (sizes - 1) / margins[:, None] + 1
-            cost, previous = np.linalg.norm(self._y), cost
+            cost, previous = float(np.linalg.norm(self._y)), cost
             if step and excess.max() < 0.5 and cost > 0.998 * previous:
                 break
             point, which = np.nonzero(
@@ -96,7 +97,9 @@ class CuttingPlanes(Perturbation):
         self._cuts = replace(cuts, multipliers=multipliers).where(multipliers > weakest)
 
     def _gram(self, cuts: _Cuts, reach: Array, point: Array) -> Array:
-        """The inner products of the cuts' gradients. With one group, they are products of three small ones."""
+        """The inner products of the cuts' gradients. With one group, they are products
+        of three small ones.
+        """
         u, v = cuts.u.conj(), cuts.v
         if len(reach) > 1:
             entries = (u[:, :, None] * v[:, None, :]).reshape(len(point), -1)

@@ -63,7 +63,7 @@ def dense_crossings(model: StateSpace, gamma: float) -> Array:
 
 def _candidates(eigenvalues: Array) -> Array:
     near = np.abs(eigenvalues.real) <= _NEAR_AXIS * np.abs(eigenvalues)
-    return np.unique(np.abs(eigenvalues[near].imag)) / (2 * np.pi)
+    return np.unique(np.abs(eigenvalues[near].imag) / (2 * np.pi))
 
 
 def multishift_crossings(model: StateSpace, gamma: float, bands: Sequence[Band], pool: Pool) -> Array:
@@ -116,7 +116,9 @@ def _shift_inverse(
 
 
 def _arnoldi(apply: Callable[[Array], Array], size: int) -> tuple[Array, float]:
-    """The eigenvalues nearest the shift, relative to it, and a radius within which none on the axis is missed."""
+    """The eigenvalues nearest the shift, relative to it, and a radius within which none on the axis is
+    missed.
+    """
     steps = min(_STEPS, size)
     basis, H = np.zeros((steps + 1, size), complex), np.zeros((steps + 1, steps), complex)
     start = apply(np.random.default_rng(0).normal(size=2 * size).view(complex))
@@ -135,7 +137,8 @@ def _arnoldi(apply: Callable[[Array], Array], size: int) -> tuple[Array, float]:
         basis[k + 1] = vector / H[k + 1, k]
     mu, vectors = np.linalg.eig(H[:steps, :steps])
     residuals = abs(H[steps, steps - 1]) * np.abs(vectors[-1])
-    # A cluster of eigenvalues beside a pole converges slowly, but it is enough to know that it is off the axis.
+    # A cluster of eigenvalues beside a pole converges slowly, but it is enough to know that it is off
+    # the axis.
     is_known = (residuals <= 1e-7 * np.abs(mu)) | (residuals <= 0.01 * np.abs(mu.real))
     is_finite = np.abs(mu) > 1e-10 * np.abs(mu).max()
     reach = max(

@@ -1,7 +1,7 @@
 """A `Perturbation` by the alternating direction method of multipliers, for many ports.
 
-Clipping singular values alternates with a least-squares step. It ends less exactly than cutting planes do, but
-holds all the singular values at a frequency at once, however many are near 1.
+Clipping singular values alternates with a least-squares step. It ends less exactly than cutting planes do,
+but holds all the singular values at a frequency at once, however many are near 1.
 """
 
 import numpy as np

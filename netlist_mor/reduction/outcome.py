@@ -15,7 +15,9 @@ from netlist_mor.reduction.realization import with_dc
 
 _EXCESS = 3e-10  # within the allowance of the passivity check
 DC_TOLERANCE = 1e-3
-"""Only rounding is left at DC; but on a floating net of milliohms, the promise's measure magnifies it 1e10 times."""
+"""Only rounding is left at DC; but on a floating net of milliohms, the promise's measure magnifies it 1e10
+times.
+"""
 
 
 @dataclass(frozen=True)

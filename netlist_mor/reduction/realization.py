@@ -52,7 +52,8 @@ def realize(system: Dense, *, stabilize: bool = False) -> StateSpace:
 
 
 def with_dc(model: StateSpace, dc: Array) -> StateSpace:
-    """`model` with the rounding of its eigenvectors taken out of its DC value, by the least change of C and D.
+    """`model` with the rounding of its eigenvectors taken out of its DC value, by the least change of C and
+    D.
 
     Slow states take the most of the change, which then fades with frequency.
     """
