@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import skrf
+from skrf.vectorFitting import VectorFitting
 
 import netlist_mor
 
@@ -18,7 +19,7 @@ import netlist_mor
 def peer(path: Path) -> tuple[float, str]:
     start = time.perf_counter()
     network = netlist_mor.read(path)
-    fitting = skrf.VectorFitting(network)
+    fitting = VectorFitting(network)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fitting.auto_fit()

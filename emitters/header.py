@@ -54,14 +54,9 @@ def part_lines(part: Part) -> list[str]:
     before = counted(part.elements_before, "element")
     if part.quality is None:
         return [f"{part.name}: {before} left unchanged: {part.stayed}"]
-    first = f"{part.name}: {before} -> {part.elements_after:,}"
-    return [
-        first,
-        *(
-            f"  {line}"
-            for line in [f"order: {part.order}, by {part.quality.method}", *quality_lines(part.quality)]
-        ),
-    ]
+    order = "method:" if part.order is None else f"order: {part.order}, by"
+    details = [f"{order} {part.quality.method}", *quality_lines(part.quality)]
+    return [f"{part.name}: {before} -> {part.elements_after:,}", *(f"  {line}" for line in details)]
 
 
 def comment_lines(lines: Iterable[str]) -> list[str]:

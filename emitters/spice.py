@@ -10,13 +10,16 @@ import numpy as np
 
 from netlist_mor.emitters.header import NOISE, comment_lines, model_lines, part_lines, templates
 from netlist_mor.emitters.realization import model_block, render_block, wrapped
+from netlist_mor.emitters.wiring import render_wiring
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.listing import Include, Listing
 from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.netlist import Netlist
-from netlist_mor.models.rewrite import PortBlock, Rewrite
+from netlist_mor.models.rewrite import PortBlock, Rewrite, WiringBlock
 from netlist_mor.version import VERSION
 
+_FIELD = re.compile(r"(?!\\+(?!\S))[^\s(),]+")
+_COMMENT = re.compile(r"^\s*\*|;|(?<!\S)(?://|\$(?![ngdNGD]_|\d))")
 _PARTS_IN_HEADER = 20
 _UNSAFE = re.compile(r"""[\s(){}=,;'"]|//|^\$|[^\x21-\uffff]""")
 
@@ -49,9 +52,15 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
         "\n".join(lines[line] for line in np.flatnonzero(is_kept).tolist()) + _names(rewrite)
     )
     before = {
-        line: render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"])
+        line: render_wiring(block.wiring, block.names, f"{prefix}{number}_")
+        if isinstance(block, WiringBlock)
+        else render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"])
         for number, (line, (part, block)) in enumerate(sorted(rewrite.inserted.items()), 1)
     }
+    for line, nodes in rewrite.renamed.items():
+        span = listing.span(line)
+        before[line] = _with_nodes(lines[span.start : span.stop], nodes)
+        is_kept[span.start : span.stop] = False
     is_changed = ~is_kept
     for include in listing.includes:  # inner ones come first
         span, contents = listing.span(include.line), slice(include.contents.start, include.contents.stop)
@@ -75,9 +84,9 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
     summary = [line for part in rewrite.parts[:_PARTS_IN_HEADER] for line in part_lines(part)]
     if len(rewrite.parts) > _PARTS_IN_HEADER:
         summary.append(f"and {len(rewrite.parts) - _PARTS_IN_HEADER:,} more parts")
-    title = f"Reduced from {Path(netlist.file).name} by netlist-mor {VERSION}"
+    title = f"{'Reduced' if rewrite.inserted else 'Copied'} from {Path(netlist.file).name} by netlist-mor {VERSION}"
     header = _header(
-        [title, *summary, *rewrite.notes, *[NOISE] * bool(rewrite.inserted)],
+        [title, *summary, *rewrite.notes, *[NOISE] * any(part.order is not None for part in rewrite.parts)],
         [part.quality for part in rewrite.parts if part.quality],
     )
     first = int(netlist.has_title)
@@ -85,6 +94,23 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
     is_kept = np.append(is_kept, False)
     places = np.union1d(np.flatnonzero(is_kept), list(before)).tolist()
     return "".join(before.get(line, "") + (f"{lines[line]}\n" if is_kept[line] else "") for line in places)
+
+
+def _with_nodes(card: Sequence[str], nodes: Sequence[str | None]) -> str:
+    """The lines of a card with the nodes after its name replaced, and all else as it was."""
+    pending = iter([None, *nodes])
+
+    def renamed(word: re.Match[str]) -> str:
+        return next(pending, None) or word[0]
+
+    rows = []
+    for line in card:
+        text = line.lstrip()
+        start = len(line) - len(text) + text.startswith("+")
+        comment = _COMMENT.search(line)
+        stop = comment.start() if comment else len(line)
+        rows.append(line[:start] + _FIELD.sub(renamed, line[start:stop]) + line[max(start, stop) :])
+    return "".join(f"{row}\n" for row in rows)
 
 
 def _header(lines: Sequence[str], qualities: Sequence[Quality]) -> str:
@@ -109,7 +135,7 @@ def _removed_lines(listing: Listing, removed: Sequence[Array]) -> Array:
 
 def _is_idle(line: str) -> bool:
     text = line.lstrip()
-    return not text or (text[0] == "*" and text[1:2] not in ("@", "#"))
+    return not text or (text[0] == "*" and text[1:2] not in ("@", "#", "|"))
 
 
 def _is_end(line: str) -> bool:
@@ -135,11 +161,10 @@ def _names(rewrite: Rewrite) -> str:
     """The netlist's own names that the blocks use."""
     names: list[object] = []
     for _, block in rewrite.inserted.values():
-        names += (
-            [block.ports, block.ties]
-            if isinstance(block, PortBlock)
-            else [(t.node, t.element) for t in block.terminals]
-        )
+        if isinstance(block, PortBlock):
+            names += [block.ports, block.ties]
+        elif not isinstance(block, WiringBlock):  # it makes no nodes of its own
+            names += [(terminal.node, terminal.element) for terminal in block.terminals]
     return str(names)
 
 

@@ -48,10 +48,8 @@ def main() -> None:
 
     time, far = np.array(result.time), np.array(result["far"])
     print(
-
-            f"the far end crosses 0.75 V at {1e9 * time[np.argmax(far > 0.75)]:.2f} "
-            f"ns and ends at {far[-1]:.2f} V"
-
+        f"the far end crosses 0.75 V at {1e9 * time[np.argmax(far > 0.75)]:.2f} "
+        f"ns and ends at {far[-1]:.2f} V"
     )
 
 

@@ -136,10 +136,8 @@ def parse_touchstone(text: str, path: Path) -> Samples:
         waves = found
         if not np.allclose(found, z0, rtol=1e-9):
             notes.append(
-
-                    f"{path}: S refers to the port impedances in its comments, "
-                    f"and is renormalised to {z0[0]:g} ohm"
-
+                f"{path}: S refers to the port impedances in its comments, "
+                f"and is renormalised to {z0[0]:g} ohm"
             )
     if header.parameter == "s" and not modes and np.allclose(waves, z0, rtol=1e-9):
         return Samples(f, values, z0, tuple(notes))

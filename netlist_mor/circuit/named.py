@@ -28,6 +28,8 @@ class Named:
 
     def __init__(self, hierarchy: Hierarchy, keep: Sequence[str] = (), roots: Sequence[Body] = ()) -> None:
         self.nodes: dict[Body, set[int]] = defaultdict(set)
+        self.probed: dict[Body, set[int]] = defaultdict(set)
+        """Those of `nodes` that more than a device's own terminal names."""
         self.cards: dict[Body, dict[int, str]] = defaultdict(dict)
         self.top_nodes: dict[str, None] = {}
         self.top_elements: dict[str, None] = {}
@@ -57,6 +59,11 @@ class Named:
                 self._keep_charged(
                     body, [name for card in body.cards if card.keyword == ".ic" for name in card.nodes]
                 )
+        if annotations := hierarchy.netlist.annotations:
+            for body in top.walk():
+                pins = {body.node_index[name] for name in body.node_index.keys() & annotations.pins}
+                self.nodes[body] |= pins
+                self.probed[body] |= pins
         for name in keep:
             found = {body: self._node(body, name.lower(), patterns=True) for body in (top, *roots)}
             if not any(found.values()) and name != "0":
@@ -96,10 +103,12 @@ class Named:
         names = [name] if name in body.node_index else _expand(name, body.node_index) if patterns else []
         if names:
             self.nodes[body].update(body.node_index[each] for each in names)
+            self.probed[body].update(body.node_index[each] for each in names if patterns)
             return [each for each in names if each != "0"]
         path = self._descend(body, name)
         if path is None or not (found := self._node(path[1], path[2], patterns)):
             return []
+        self.probed[path[1]].update(path[1].node_index[each] for each in found if each in path[1].node_index)
         self.cards[body][path[0]] = _REASON
         return [name.removesuffix(path[2]) + each for each in found]
 

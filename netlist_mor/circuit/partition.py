@@ -64,6 +64,8 @@ class Partition:
         renumber = np.full(labels.max() + 1, self.count)
         renumber[present] = np.arange(self.count)
         node_labels = renumber[labels[:node_count]]
+        self.node_labels, self.row_labels = node_labels, row_labels
+        """The piece of each node (`count` for none) and of each element."""
         self._rows, self._nodes = _Groups(row_labels, self.count), _Groups(node_labels, self.count)
         tables = (controls, circuit.current_controls, circuit.couplings)
         self._links = [_Groups(row_labels[table[:, 0]], self.count) for table in tables]

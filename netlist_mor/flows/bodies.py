@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netlist_mor.circuit.flatten import Flat, Flattener
+from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
-from netlist_mor.circuit.partition import Partition, port_mask
-from netlist_mor.flows.ports import NOT_CHEAPER, may_pay, reduce_piece
-from netlist_mor.models.arrays import Array
+from netlist_mor.flows.pieces import PieceReducer
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Body
-from netlist_mor.models.rewrite import Part, Rewrite
+from netlist_mor.models.rewrite import Rewrite
 from netlist_mor.models.wording import counted, some
 from netlist_mor.reduction.methods import Engine
 
@@ -47,7 +45,9 @@ class BodyReducer:
                 gone = self._reduce(body, may_freeze=body in roots or bool(netlist.analyses))
             elif body not in expanded:
                 continue
-            elif netlist.analyses and not only_roots:  # nothing in the deck calls it any more
+            elif not only_roots and (
+                netlist.analyses or self._serves_devices(body)
+            ):  # nothing calls it any more
                 if not any(inner in wanted for inner in body.walk()):
                     self.rewrite.removed.append(np.array(body.lines))
                 gone = {instance.line for instance in body.instances}
@@ -72,7 +72,10 @@ class BodyReducer:
             fixed = self._flattener.flatten(body, self.hierarchy.scope(body), keep)
             if len(fixed.circuit) > 1.1 * len(flat.circuit):
                 flat, frozen = fixed, list(body.defaults)
-        gone = self._reduce_pieces(body, flat, quietly)
+        pieces = PieceReducer(self.hierarchy, self.named, self.engine, body, flat, self.rewrite)
+        gone = pieces.run(quietly=quietly)
+        if pieces.whole is not None:
+            self.models[body] = pieces.whole
         if len(gone) and frozen and not self.hierarchy.netlist.analyses:
             self.rewrite.notes.append(
                 f"{body.title} is reduced at the defaults of its parameters ({some(frozen, 8)}): "
@@ -91,56 +94,20 @@ class BodyReducer:
         calls = np.array([instance.line for instance in body.instances], int)
         return set(calls[np.isin(calls, gone)].tolist())
 
+    def _serves_devices(self, body: Body) -> bool:
+        """Whether it is only the wiring of subcircuits with devices, as in Calibre's one subcircuit per net."""
+        return not any(self.hierarchy.contents[caller].is_linear for caller in self.hierarchy.callers[body])
+
     def _calls_to_keep(self, body: Body) -> dict[int, str]:
         """In a linear subcircuit everything is expanded, so that the error is measured on the whole."""
         if body.name and self.hierarchy.contents[body].is_linear:
             return {}
+        calls = Counter(instance.subcircuit for instance in body.instances)
         return {
             instance.line: "it is reduced where it is defined"
             for instance, called in self.hierarchy.calls(body)
             if called is not None
             and not instance.arguments
+            and (not body.name or calls[instance.subcircuit] > 1)
             and self.hierarchy.contents[called].size >= max(_OWN_MODEL_SIZE, 10 * len(called.pins) ** 2)
         }
-
-    def _reduce_pieces(self, body: Body, flat: Flat, quietly: bool) -> Array:
-        """Returns the lines of the cards that were replaced."""
-        if not len(flat.circuit):
-            return np.empty(0, int)
-        rewrite = self.rewrite
-        is_unprobed = not body.name and not self.named.top_nodes and not self.named.top_elements
-        seen = (
-            range(len(body.nodes)) if is_unprobed else self.named.nodes[body]
-        )  # then any node may be looked at
-        partition = Partition(flat.circuit, port_mask(self.hierarchy.netlist, body, flat, seen))
-        stayed: dict[str, list[int]] = {}
-        gone = [np.empty(0, int)]
-        for index, (size, ports) in enumerate(
-            zip(partition.sizes.tolist(), partition.port_counts.tolist(), strict=True)
-        ):
-            result = "it touches no pin, device or probe" if not ports else NOT_CHEAPER
-            if ports and may_pay(size, ports):
-                found = reduce_piece(partition.piece(index), self.hierarchy.netlist.listing, self.engine)
-                if not isinstance(found, str):
-                    block, projected = found
-                    name = body.title + (f", around node {block.ports[0][0]}" if partition.count > 1 else "")
-                    part = Part(name, size, len(block), ports, block.system.order, projected.quality)
-                    gone.append(partition.owners(index))
-                    rewrite.parts.append(part)
-                    rewrite.inserted[int(gone[-1].min())] = part, block
-                    pins = tuple(body.nodes[pin] for pin in body.pins)
-                    if (
-                        partition.count == 1
-                        and not flat.kept
-                        and list(block.ports) == [(pin, "0") for pin in pins]
-                    ):
-                        self.models[body] = projected.macromodel(body.name, pins, "S")
-                    continue
-                result = found
-            stayed.setdefault(result, []).append(index)
-        for reason, indices in {} if quietly else stayed.items():
-            size, ports = int(partition.sizes[indices].sum()), int(partition.port_counts[indices].sum())
-            name = body.title + (f", {counted(len(indices), 'piece')}" if partition.count > 1 else "")
-            rewrite.parts.append(Part(name, size, size, ports, stayed=reason))
-        rewrite.removed += gone
-        return np.concatenate(gone)

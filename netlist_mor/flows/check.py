@@ -23,7 +23,9 @@ from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.samples import Samples
 from netlist_mor.models.settings import PASSIVITY_CHECKS
+from netlist_mor.models.spef import Spef
 from netlist_mor.models.wording import band, counted, percent, quantity, some
+from netlist_mor.numerics.graph import components
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool, open_pool
 from netlist_mor.passivity.verdict import check_passivity
@@ -90,6 +92,8 @@ def check(
             facts, faults = _netlist(loaded.data)
         elif isinstance(loaded.data, Descriptor):
             facts, faults = _matrices(loaded.data)
+        elif isinstance(loaded.data, Spef):
+            facts, faults = _spef(loaded.data)
         elif isinstance(loaded.data, Samples):
             facts, faults = _samples(loaded.data)
         else:
@@ -131,7 +135,7 @@ def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:
         [netlist.top] if netlist.analyses or hierarchy.contents[netlist.top].size else hierarchy.outermost()
     )
     facts = {
-        "format": f"SPICE ({netlist.dialect})",
+        "format": "DSPF" if netlist.annotations else f"SPICE ({netlist.dialect})",
         "cards": {letter: count for letter, count in sorted(letters.items()) if count},
         "elements_when_expanded": sum(hierarchy.contents[body].size for body in roots),
         "linear": all(hierarchy.contents[body].is_linear for body in roots),
@@ -143,6 +147,32 @@ def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:
         "named_nodes": list(named.top_nodes),
         "includes": [include.written for include in listing.includes],
     }
+    return facts, faults
+
+
+def _spef(spef: Spef) -> tuple[Facts, list[str]]:
+    wiring = spef.wiring
+    facts = {
+        "format": "SPEF",
+        "design": spef.design,
+        "nets": len(spef.nets),
+        "pins": len(spef.pins),
+        "elements": {"R": len(wiring.resistors), "C": len(wiring.capacitors), "L": len(wiring.inductors)},
+        "coupling_capacitors": int((wiring.capacitors.ends[:, 1] > 0).sum()),
+        "notes": list(spef.notes),
+    }
+    joined = components(len(spef.names), np.vstack([wiring.resistors.ends, wiring.inductors.ends]))
+    islands = np.unique(np.column_stack([spef.net_of, joined])[spef.pins], axis=0)[:, 0]
+    wired = spef.net_of[wiring.resistors.ends[:, 0]]
+    is_broken = (np.bincount(islands, minlength=len(spef.nets)) > 1) & np.isin(
+        np.arange(len(spef.nets)), wired
+    )
+    broken = [spef.nets[net].name for net in np.flatnonzero(is_broken).tolist()]
+    faults = (
+        [f"{counted(len(broken), 'net')} with pins that no resistors join: {some(broken)}"] if broken else []
+    )
+    if negative := int((wiring.capacitors.values < 0).sum()):
+        faults.append(f"{counted(negative, 'capacitor')} with a negative value")
     return facts, faults
 
 

@@ -18,17 +18,21 @@ from netlist_mor.flows.outputs import (
     is_touchstone,
     model_samples,
     render_as,
+    render_rewritten,
     render_samples,
     sweep,
 )
+from netlist_mor.flows.spef import render_parasitics
 from netlist_mor.flows.whole import linear_subcircuit
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.progress import Progress, silent
+from netlist_mor.models.rewrite import Rewrite
 from netlist_mor.models.samples import Samples
 from netlist_mor.models.settings import DEFAULT_FMAX, PARAMETERS, Z0, check_band, check_choice
+from netlist_mor.models.spef import Spef
 from netlist_mor.models.wording import band
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import open_pool
@@ -85,6 +89,14 @@ def convert(
     loaded = load(source, dialect)
     check_target(path, loaded.files)
     data, notes, comments = loaded.data, [], [f"converted from {loaded.name}"]
+    if isinstance(data, Spef | Netlist) and not holds_one_model(path):
+        if isinstance(data, Spef):
+            write_atomically(path, render_parasitics(data, data.wiring, [], path))
+            return Conversion(data.notes, loaded.files)
+        write_atomically(path, render_rewritten(data, Rewrite(), path))
+        return Conversion(data.warnings, loaded.files)
+    if isinstance(data, Spef):
+        raise InputError("SPEF is written as SPEF or as a SPICE subcircuit", loaded.origin)
     if isinstance(data, Netlist):
         hierarchy = Hierarchy(data)
         body = hierarchy.only_subcircuit(subckt)
@@ -125,10 +137,8 @@ def convert(
         samples = samples if z0 is None else samples.referred_to(np.full(samples.ports, z0))
         if len(set(samples.z0)) > 1 and format_suffix(path) != ".ts":
             notes.append(
-
-                    "the references differ by port, which takes version 1.1; "
-                    "for older readers, write .ts or give --z0"
-
+                "the references differ by port, which takes version 1.1; "
+                "for older readers, write .ts or give --z0"
             )
         written = render_samples(samples, path, comments, parameter)
     write_atomically(path, written)

@@ -205,10 +205,8 @@ def _remarks(
             error > 10 * IMPEDANCE_RATIO * tol
         )
         notes.append(
-
-                "fitted as a supply network: its impedances are within "
-                f"{percent(error)} RMS at the worst port{warning}"
-
+            "fitted as a supply network: its impedances are within "
+            f"{percent(error)} RMS at the worst port{warning}"
         )
     if found.is_undersampled or poles > 0.75 * len(samples.f):
         notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")

@@ -12,10 +12,12 @@ from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.samples import Samples
+from netlist_mor.models.spef import Spef
 from netlist_mor.parsers.files import decode, format_suffix, read_bytes, read_text
 from netlist_mor.parsers.matrices import descriptor_from, market_files, read_market, read_mat
 from netlist_mor.parsers.objects import library_of, network_samples, pyspice_text
 from netlist_mor.parsers.saved import read_saved
+from netlist_mor.parsers.spef import parse_spef
 from netlist_mor.parsers.spice.reader import parse_netlist
 from netlist_mor.parsers.touchstone import SUFFIX, parse_touchstone
 
@@ -23,14 +25,14 @@ Source = Any
 """A path (`-` for standard input); matrices, as a mapping of their names or a tuple (G, C, B[, L]); a
 `skrf.Network`; or a PySpice circuit."""
 
-_OTHER_FORMATS = {".spef": "SPEF", ".scs": "Spectre", ".va": "Verilog-A"}
+_OTHER_FORMATS = {".scs": "Spectre", ".va": "Verilog-A"}
 
 
 @dataclass(frozen=True)
 class Loaded:
     """`files` holds all that was read, which must not be written over."""
 
-    data: Netlist | Descriptor | Macromodel | Samples
+    data: Netlist | Descriptor | Macromodel | Samples | Spef
     name: str
     files: tuple[Path, ...] = ()
 
@@ -72,6 +74,8 @@ def _load_file(path: Path, dialect: str | None, expect_samples: bool) -> Loaded:
         text = decode(sys.stdin.buffer.read(), path)
     else:
         text = read_text(path)
+    if suffix == ".spef" or text[:200].lstrip().startswith("*SPEF"):
+        return Loaded(parse_spef(text, path), name, (path,))
     if SUFFIX.fullmatch(suffix) or (expect_samples and suffix in ("", ".txt")):
         return Loaded(parse_touchstone(text, path), name, (path,))
     return _with_files(parse_netlist(text, path, dialect), name)

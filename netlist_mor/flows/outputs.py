@@ -9,12 +9,14 @@ import numpy as np
 
 from netlist_mor.emitters.arrays import render_model_mat, render_saved
 from netlist_mor.emitters.header import quality_lines
-from netlist_mor.emitters.spice import render_model
+from netlist_mor.emitters.spice import render_model, render_netlist
 from netlist_mor.emitters.touchstone import render_touchstone
 from netlist_mor.emitters.veriloga import render_veriloga
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Macromodel
+from netlist_mor.models.netlist import Netlist
+from netlist_mor.models.rewrite import Rewrite
 from netlist_mor.models.samples import Samples
 from netlist_mor.parsers.files import format_suffix
 from netlist_mor.parsers.touchstone import SUFFIX
@@ -25,7 +27,7 @@ SWEEP_POINTS = 401
 _MODEL_SUFFIXES = (".va", ".mat", ".npz")
 _SPICE_SUFFIXES = frozenset(
     {"", ".sp", ".spi", ".spice", ".spc", ".hsp", ".cir", ".ckt", ".net", ".netlist", ".pex", ".cdl"}
-    | {".lib", ".inc", ".sub", ".subckt", ".mod", ".l", ".txt"}
+    | {".lib", ".inc", ".sub", ".subckt", ".mod", ".l", ".txt", ".spef", ".spf", ".dspf"}
 )
 
 
@@ -37,9 +39,18 @@ def holds_one_model(path: Path) -> bool:
     """Whether the format of `path` holds a model rather than a netlist. Refuses a format that we lack."""
     suffix = format_suffix(path)
     if suffix not in _SPICE_SUFFIXES and suffix not in _MODEL_SUFFIXES and not is_touchstone(path):
-        known = ", ".join([".sp", ".cir", ".spice", ".lib", ".s2p", ".ts", *_MODEL_SUFFIXES])
+        known = ", ".join(
+            [".sp", ".cir", ".spice", ".lib", ".spef", ".dspf", ".s2p", ".ts", *_MODEL_SUFFIXES]
+        )
         raise InputError(f'the extension "{suffix}" is not an output format; use one of {known}', path)
     return suffix not in _SPICE_SUFFIXES
+
+
+def check_parasitic_format(path: Path, own: str | None) -> None:
+    """SPEF and DSPF are written only from their own kind, `own`."""
+    wanted = {".spef": "SPEF", ".spf": "DSPF", ".dspf": "DSPF"}.get(format_suffix(path))
+    if wanted not in (None, own):
+        raise InputError(f"{wanted} is written only from {wanted}; write SPICE (.sp) instead", path)
 
 
 def sweep(fmin: float, fmax: float, points: int | None = None) -> Array:
@@ -84,6 +95,7 @@ def as_network(samples: Samples, name: str) -> Any:
 
 def render_as(model: Macromodel, path: Path) -> str | bytes:
     if not holds_one_model(path):
+        check_parasitic_format(path, None)
         return render_model(model)
     if is_touchstone(path):
         return render_samples(
@@ -97,3 +109,8 @@ def render_as(model: Macromodel, path: Path) -> str | bytes:
         if suffix == ".mat"
         else render_saved(model)
     )
+
+
+def render_rewritten(netlist: Netlist, rewrite: Rewrite, path: Path) -> str:
+    check_parasitic_format(path, "DSPF" if netlist.annotations else None)
+    return render_netlist(netlist, rewrite, path.parent)

@@ -29,8 +29,10 @@ def may_pay(size: int, ports: int) -> bool:
     return ports * ports + 6 * ports + 10 < WORTHWHILE * size
 
 
-def reduce_piece(piece: Piece, listing: Listing, engine: Engine) -> tuple[PortBlock, Projected] | str:
-    """The block that replaces the piece, or why it stays."""
+def reduce_piece(
+    piece: Piece, listing: Listing, engine: Engine, to_beat: int
+) -> tuple[PortBlock, Projected] | str:
+    """The block that replaces the piece with well under `to_beat` elements, or why it stays."""
     circuit = piece.circuit
     is_floating = not circuit.used_nodes[0] and not circuit.has_controls and len(piece.ports) > 1
     degrees = np.bincount(circuit.nodes.ravel(), minlength=len(circuit.node_names))[piece.ports]
@@ -42,7 +44,7 @@ def reduce_piece(piece: Piece, listing: Listing, engine: Engine) -> tuple[PortBl
     if not len(ports):
         return "all its ports are shorted together"
     system = equations.at_ports(ports)
-    budget = WORTHWHILE * len(circuit)
+    budget = WORTHWHILE * to_beat
     try:
         promise = pin_promise(circuit, system, engine.settings, floating=is_floating)
         projected = engine.project(system, promise, max_order=int(budget / (2 * len(ports) + 3)) + 1)

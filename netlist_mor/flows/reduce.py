@@ -10,13 +10,14 @@ from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.emitters.files import check_target
 from netlist_mor.emitters.realization import model_block
-from netlist_mor.emitters.spice import render_model, render_netlist
+from netlist_mor.emitters.spice import render_model
 from netlist_mor.errors import InputError, SingularError
 from netlist_mor.flows.bodies import BodyReducer
 from netlist_mor.flows.deck import reduce_deck
 from netlist_mor.flows.inputs import Loaded, Source, load
-from netlist_mor.flows.outputs import StrPath, holds_one_model
+from netlist_mor.flows.outputs import StrPath, check_parasitic_format, holds_one_model, render_rewritten
 from netlist_mor.flows.results import Reduction
+from netlist_mor.flows.spef import reduce_spef, render_parasitics
 from netlist_mor.flows.whole import model_of_matrices, model_of_subcircuit
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
@@ -25,6 +26,7 @@ from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.rewrite import Part, Rewrite
 from netlist_mor.models.samples import Samples
 from netlist_mor.models.settings import DEFAULT_FMAX, DEFAULT_TOL, METHODS, Settings
+from netlist_mor.models.spef import Spef
 from netlist_mor.models.wording import quantity
 from netlist_mor.numerics.pool import open_pool
 from netlist_mor.parsers.spice.mentions import OUTPUT_COMMANDS
@@ -62,6 +64,10 @@ def reduce(
         raise InputError("this is a model already; `convert` writes it in another format", loaded.origin)
     if isinstance(data, Samples):
         raise InputError("this is sampled data; `fit` makes a model of it", loaded.origin)
+    if output is not None and not isinstance(data, Spef):
+        check_parasitic_format(
+            Path(output), "DSPF" if isinstance(data, Netlist) and data.annotations else None
+        )
     hierarchy = Hierarchy(data) if isinstance(data, Netlist) else None
     found = hierarchy and highest_frequency(hierarchy.netlist, hierarchy.scope(hierarchy.netlist.top))
     top, origin = found or (DEFAULT_FMAX, "the default")
@@ -78,6 +84,12 @@ def reduce(
                 result = _of_model(
                     model, f"{data.order:,} states", data.G.nnz + data.C.nnz, band_notes, loaded
                 )
+            elif isinstance(data, Spef):
+                if one_model or subckt:
+                    raise InputError(
+                        "SPEF is written as SPEF or as a SPICE subcircuit, and has no --subckt", loaded.origin
+                    )
+                result = _of_spef(data, keep, engine, band_notes, loaded)
             elif hierarchy and one_model:
                 if keep:
                     raise InputError("--keep needs a netlist as the output: a model has only its pins")
@@ -100,6 +112,18 @@ def _of_model(model: Macromodel, name: str, size: int, notes: list[str], loaded:
     model = replace(model, notes=tuple(notes))
     part = Part(name, size, len(model_block(model, model.pins)), len(model.pins), model.order, model.quality)
     return Reduction((part,), tuple(notes), lambda _: render_model(model), lambda: model, loaded.files)
+
+
+def _of_spef(
+    spef: Spef, keep: Sequence[str], engine: Engine, band_notes: list[str], loaded: Loaded
+) -> Reduction:
+    wiring, part = reduce_spef(spef, keep, engine)
+
+    def no_model() -> Macromodel:
+        raise InputError("SPEF holds many nets, not one model", loaded.origin)
+
+    render = partial(render_parasitics, spef, wiring, [part])
+    return Reduction((part,), (*spef.notes, *band_notes), render, no_model, loaded.files)
 
 
 def _of_netlist(
@@ -129,7 +153,7 @@ def _of_netlist(
             band_notes if rewrite.inserted else ["nothing was reduced: the netlist is written as it was"]
         )
     if rewrite.inserted:
-        rewrite.notes += _cautions(netlist, named)
+        rewrite.notes += _cautions(netlist, named, rewrite.parts)
 
     def build_model() -> Macromodel:
         body = hierarchy.only_subcircuit(subckt)
@@ -140,15 +164,15 @@ def _of_netlist(
 
     notes = (*netlist.warnings, *named.warnings, *rewrite.notes)
     return Reduction(
-        tuple(rewrite.parts), notes, partial(render_netlist, netlist, rewrite), build_model, loaded.files
+        tuple(rewrite.parts), notes, partial(render_rewritten, netlist, rewrite), build_model, loaded.files
     )
 
 
-def _cautions(netlist: Netlist, named: Named) -> Iterator[str]:
+def _cautions(netlist: Netlist, named: Named, parts: Sequence[Part]) -> Iterator[str]:
     """What a deck asks of elements that are no longer there."""
     cards = [card for body in netlist.top.walk() for card in body.cards]
     keywords = {card.keyword for card in cards}
-    if ".noise" in keywords:
+    if ".noise" in keywords and any(part.order is not None for part in parts):
         yield "the deck runs .noise, but the reduced parts are noiseless: the result will be too low"
     for keyword in sorted(keywords & {".variation", ".sens"}):
         yield f"{keyword} does not reach the elements inside the reduced parts"

@@ -169,7 +169,7 @@ class Reduction:
             self.model.write(path)
         else:
             check_target(path, self._inputs)
-            write_atomically(path, self._render(path.parent))
+            write_atomically(path, self._render(path))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""

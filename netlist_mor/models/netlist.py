@@ -95,6 +95,8 @@ class Card:
     differences: frozenset[tuple[str, str]] = frozenset()
     in_control: bool = False
     probed: frozenset[str] = frozenset()
+    sizes: Mapping[str, Expression] = field(default_factory=dict)
+    """The w, l and m of a device."""
 
     @property
     def is_device(self) -> bool:
@@ -142,6 +144,15 @@ class Body:
             yield from definition.walk()
 
 
+@dataclass(frozen=True)
+class Annotations:
+    """Of a DSPF file: the lines that start a net, the names of its pins, and its subnodes by line."""
+
+    nets: tuple[int, ...]
+    pins: frozenset[str]
+    subnodes: Mapping[int, str]
+
+
 @dataclass(frozen=True, eq=False)
 class Netlist:
     """`swept` holds the parameters that the netlist itself changes from run to run."""
@@ -154,6 +165,7 @@ class Netlist:
     analyses: tuple[Analysis, ...]
     swept: frozenset[str]
     warnings: tuple[str, ...] = field(default=())
+    annotations: Annotations | None = None
 
     @property
     def file(self) -> str:

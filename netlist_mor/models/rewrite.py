@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Quality
+from netlist_mor.models.network import Wiring
 from netlist_mor.models.statespace import StateSpace
 from netlist_mor.models.waveform import Waveform
 
@@ -70,6 +71,17 @@ class SignalBlock:
         return self.system.element_count + len(self.terminals)
 
 
+@dataclass(frozen=True)
+class WiringBlock:
+    """Plain R, C and L between the nodes `names`."""
+
+    wiring: Wiring
+    names: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.wiring)
+
+
 Block = PortBlock | SignalBlock
 
 
@@ -78,6 +90,8 @@ class Rewrite:
     """The cards to take out, by line, and the blocks to put in before a line."""
 
     removed: list[Array] = field(default_factory=list)
-    inserted: dict[int, tuple[Part, Block]] = field(default_factory=dict)
+    inserted: dict[int, tuple[Part, Block | WiringBlock]] = field(default_factory=dict)
+    renamed: dict[int, list[str | None]] = field(default_factory=dict)
+    """By the line of a device: the new name of each of its nodes, or None."""
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """The statements of one subcircuit, or of the top level, turned into arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, compress
 
 import numpy as np
@@ -122,10 +122,18 @@ class BodyBuilder:
                 elif (found := self.reader.rows(text)) is not None:
                     rows += [(line, row) for row in found]
                 else:
-                    cards.append(read_card(text, line))
+                    cards.append(self._device(text, line))
             except InputError as error:
                 raise self.listing.error(line, error.cause) from None
         return rows, calls, couplings, cards
+
+    def _device(self, text: str, line: int) -> Card:
+        card = read_card(text, line)
+        options = split_options(list(card.fields))[1] if text[0] in "mM" else {}
+        return replace(
+            card,
+            sizes={key: self.reader.values.expression(options[key]) for key in options.keys() & set("wlm")},
+        )
 
     def _call(self, text: str) -> tuple[list[str], dict[str, Expression]]:
         words, options = split_options(split_header(text))

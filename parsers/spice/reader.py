@@ -10,6 +10,7 @@ from netlist_mor.models.netlist import Analysis, Card, Netlist
 from netlist_mor.parsers.files import tidy
 from netlist_mor.parsers.spice.body import BodyBuilder, Draft, split_header
 from netlist_mor.parsers.spice.dialect import choose_dialect, ground_names
+from netlist_mor.parsers.spice.dspf import read_annotations
 from netlist_mor.parsers.spice.elements import ElementReader
 from netlist_mor.parsers.spice.fields import split_fields, split_options, strip_comment, without_parentheses
 from netlist_mor.parsers.spice.mentions import read_card
@@ -54,6 +55,7 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
         has_title=has_title,
         global_nodes=frozenset(structure.global_nodes),
         analyses=tuple(_analysis(card, values) for card in top.cards if card.keyword in _ANALYSES),
+        annotations=read_annotations(listing),
         swept=frozenset(structure.swept & structure.parameter_names),
         warnings=(*warnings, *(f"{path}: {doubt}" for doubt in values.doubts.values())),
     )

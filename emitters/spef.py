@@ -1,0 +1,81 @@
+"""The parasitics of a SPEF file: as SPEF again, or as one SPICE subcircuit."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from netlist_mor.emitters.header import comment_lines, templates
+from netlist_mor.emitters.realization import wrapped
+from netlist_mor.emitters.wiring import render_wiring
+from netlist_mor.models.network import Branches, Wiring
+from netlist_mor.models.spef import Spef
+
+
+def render_spef(spef: Spef, wiring: Wiring, comments: Sequence[str]) -> str:
+    """The header, names, connections and totals are those of the original. A coupling stands under both nets."""
+    ohms, farads, henries = spef.units
+    capacitors = wiring.capacitors
+    first, second = spef.net_of[capacitors.ends].T
+    mirrored = capacitors.where(first != second)
+    both = Branches(
+        np.vstack([capacitors.ends, mirrored.ends[:, ::-1]]), np.append(capacitors.values, mirrored.values)
+    )
+    sections = {
+        "*CAP": (both, farads),
+        "*RES": (wiring.resistors, ohms),
+        "*INDUC": (wiring.inductors, henries),
+    }
+    entries = {name: _by_net(spef, *section) for name, section in sections.items()}
+    is_used = np.zeros(len(spef.names), bool)
+    for branches, _ in sections.values():
+        is_used[branches.ends] = True
+    lines = [spef.header.rstrip(), "", *(f"// {line}" for line in comment_lines(comments))]
+    for net in spef.nets:
+        lines += ["", net.head, *(place for node, place in net.places.items() if is_used[node])]
+        for name, source in entries.items():
+            if rows := next(source):
+                lines += [name, *rows]
+        lines += ["*END", net.after] if net.after else ["*END"]
+    return "\n".join(lines) + "\n"
+
+
+def _by_net(spef: Spef, branches: Branches, unit: float) -> Iterator[list[str]]:
+    """The numbered entries of each net in turn, by the net of their first node."""
+    nets = spef.net_of[branches.ends[:, 0]]
+    order = np.argsort(nets, kind="stable")
+    starts = np.searchsorted(nets[order], np.arange(len(spef.nets) + 1)).tolist()
+    rows = list(zip(*branches.ends[order].T.tolist(), (branches.values[order] / unit).tolist(), strict=True))
+    names = spef.spellings
+    for start, stop in pairwise(starts):
+        yield [
+            f"{k} {names[a]} {names[b]} {value:.8g}" if b else f"{k} {names[a]} {value:.8g}"
+            for k, (a, b, value) in enumerate(rows[start:stop], 1)
+        ]
+
+
+def render_subcircuit(spef: Spef, wiring: Wiring, comments: Sequence[str]) -> str:
+    """The pins are the ports and instance pins in the order of the file, then any nodes of undescribed nets."""
+    taken = {"0", "gnd"}
+
+    def spice_name(name: str) -> str:
+        name = re.sub(r"[^\w\[\]<>!#/.-]|(?<=/)/", "_", name.replace("\\", ""), flags=re.ASCII) or "_"
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        return name
+
+    names = ["0", *map(spice_name, spef.names[1:])]
+    pins = [*spef.pins.tolist(), *np.flatnonzero(spef.net_of < 0)[1:].tolist()]
+    name = re.sub(r"\W", "_", spef.design, flags=re.ASCII) or "design"
+    return (
+        templates()
+        .get_template("model.sp.j2")
+        .render(
+            header="".join(f"* {line}\n" for line in comment_lines(comments)),
+            definition=wrapped(f".subckt {name} {' '.join(names[pin] for pin in pins)}"),
+            block=render_wiring(wiring, names, ""),
+            name=name,
+        )
+    )

@@ -1,0 +1,26 @@
+"""Plain R, C, L and K cards."""
+
+from collections.abc import Sequence
+
+from netlist_mor.models.network import Wiring
+
+
+def render_wiring(wiring: Wiring, names: Sequence[str], prefix: str) -> str:
+    """`names` goes by node. The names of the elements hold `prefix`."""
+    cards = [
+        f"{letter}{prefix}{k} {names[a]} {names[b]} {value:.8e}\n"
+        for letter, branches in zip(
+            "RCL", (wiring.resistors, wiring.capacitors, wiring.inductors), strict=True
+        )
+        for k, ((a, b), value) in enumerate(
+            zip(branches.ends.tolist(), branches.values.tolist(), strict=True)
+        )
+    ]
+    pairs = zip(wiring.couplings.ends.tolist(), wiring.couplings.values.tolist(), strict=True)
+    return "".join(
+        cards
+        + [
+            f"K{prefix}{k} L{prefix}{a} L{prefix}{b} {value:.12e}\n"
+            for k, ((a, b), value) in enumerate(pairs)
+        ]
+    )

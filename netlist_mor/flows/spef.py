@@ -1,0 +1,63 @@
+"""A SPEF file, reduced or converted."""
+
+from collections.abc import Sequence
+from fnmatch import filter as matching
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.emitters.header import part_lines
+from netlist_mor.emitters.spef import render_spef, render_subcircuit
+from netlist_mor.errors import InputError
+from netlist_mor.flows.nets import shrink_wiring
+from netlist_mor.flows.outputs import check_parasitic_format
+from netlist_mor.models.network import PIN_SIEMENS, Terminals, Wiring
+from netlist_mor.models.rewrite import Part
+from netlist_mor.models.spef import Spef
+from netlist_mor.models.wording import counted
+from netlist_mor.parsers.files import format_suffix
+from netlist_mor.reduction.methods import Engine
+from netlist_mor.version import VERSION
+
+_DRIVER_OHMS = 100.0
+
+
+def reduce_spef(spef: Spef, keep: Sequence[str], engine: Engine) -> tuple[Wiring, Part]:
+    """Every pin stays. `keep` holds patterns for nodes, and for nets to keep whole."""
+    count = len(spef.names)
+    is_fixed, siemens = spef.net_of < 0, np.where(spef.net_of < 0, PIN_SIEMENS, 0.0)
+    is_fixed[spef.pins] = True
+    first = np.unique(spef.net_of[spef.drivers], return_index=True)[1]
+    siemens[spef.drivers[first]] = 1 / _DRIVER_OHMS
+    for pattern in keep:
+        nodes, nets = (_matches(names, pattern) for names in (spef.names, [net.name for net in spef.nets]))
+        if not nodes and not nets:
+            raise InputError(f'--keep: there is no node or net "{pattern}"')
+        is_fixed[nodes] = is_fixed[np.isin(spef.net_of, nets)] = True
+    terminals = Terminals(is_fixed, is_fixed, siemens, np.zeros(count), np.zeros(count, bool))
+
+    def net_name(node: int) -> str:
+        return spef.nets[spef.net_of[node]].name if spef.net_of[node] >= 0 else spef.names[node]
+
+    wiring, _, quality = shrink_wiring(spef.wiring, terminals, engine, net_name, exact_delays=True)
+    name = f"{spef.design}, {counted(len(spef.nets), 'net')}"
+    return wiring, Part(name, len(spef.wiring), len(wiring), len(spef.pins), quality=quality)
+
+
+def _matches(names: Sequence[str], pattern: str) -> list[int]:
+    """Escapes need not be typed, and brackets are not wild."""
+    plain = [name.replace("\\", "") for name in names]
+    found = set(matching(plain, pattern.replace("\\", "").replace("[", "[[]")))
+    return [index for index, name in enumerate(plain) if name in found]
+
+
+def render_parasitics(spef: Spef, wiring: Wiring, parts: Sequence[Part], path: Path) -> str:
+    """As a SPICE subcircuit, unless `path` is named for SPEF or has no name."""
+    comments = [
+        f"written by netlist-mor {VERSION}",
+        *(line for part in parts for line in part_lines(part)),
+        *spef.notes,
+    ]
+    check_parasitic_format(path, "SPEF")
+    render = render_spef if format_suffix(path) == ".spef" or not path.name else render_subcircuit
+    return render(spef, wiring, comments)

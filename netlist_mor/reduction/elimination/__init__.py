@@ -1,0 +1,1 @@
+"""Realisable reduction of RC networks with many terminals. `budget.shrink` is its entry."""

@@ -1,0 +1,133 @@
+"""Shrinks a network, measures every net against the original, and redoes more gently those over budget."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.network import Network
+from netlist_mor.models.progress import Progress, silent
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.reduction.elimination.merging import (
+    collapse,
+    gather_capacitors,
+    ground_weak_couplings,
+    summed,
+    worst_by_net,
+)
+from netlist_mor.reduction.elimination.nodes import eliminate
+from netlist_mor.reduction.elimination.probing import (
+    ac_response,
+    anchors,
+    drive_currents,
+    resistances,
+    static_response,
+    with_every_net_driven,
+)
+
+MEASURES = ("pin-to-pin resistance", "net capacitance", "Elmore delay", "terminal response")
+_ROUNDS = 6
+_PROBES = 4
+# Shares of the tolerance. A gate's delay suffers from several nets at once, so none may use it all.
+_LIMIT, _COLLAPSE, _GATHER, _GROUND = 0.8, 0.5, 0.4, 0.5
+
+
+@dataclass(frozen=True)
+class Shrunk:
+    """`home` gives the node id that each terminal has now. `errors` goes by (measure, net of the original)."""
+
+    network: Network
+    home: Array
+    errors: Array
+
+
+def shrink(
+    network: Network,
+    tol: float,
+    fmax: float,
+    pool: Pool,
+    *,
+    exact_delays: bool = False,
+    progress: Progress = silent,
+) -> Shrunk:
+    """With `exact_delays`, no resistor is collapsed and a delay counts against itself, however short."""
+    network = replace(network, terminals=with_every_net_driven(network))
+    omega = 2 * np.pi * fmax
+    shortest = 1e-30 if exact_delays else 1 / omega
+    meter = _Meter(network, omega, shortest, pool)
+    currents = drive_currents(network.terminals, seed=1)
+    care = np.ones(network.nets.max() + 1)
+    for attempt in range(_ROUNDS + 1):
+        progress("eliminating nodes", attempt / _ROUNDS)
+        share, home = care[network.nets], np.arange(len(network))
+        quick = 0.7 * np.sqrt(tol) * share / omega
+        small = eliminate(network, quick)
+        if not exact_delays and (small.terminals.is_terminal & ~small.terminals.is_fixed).any():
+            ids = small.ids
+            small, place = collapse(small, currents[ids], _COLLAPSE * tol * share[ids], shortest)
+            home[ids] = small.ids[place]
+            small = eliminate(small, quick)
+        small = gather_capacitors(small, _GATHER * tol * share[small.ids], shortest)
+        small = ground_weak_couplings(small, _GROUND * tol * share[small.ids])
+        errors = meter.errors(small, home)
+        excess = errors.max(axis=0) / (_LIMIT * tol)
+        if excess.max() <= 1:
+            return Shrunk(small, home, errors)
+        if attempt >= _ROUNDS // 2:  # crosstalk has two sides
+            is_over = (excess > 1)[network.nets]
+            excess = np.maximum(
+                excess, 2 * worst_by_net(network.nets, abs(network.couplings) @ is_over > 0, len(care))
+            )
+        care = np.where(
+            excess > 1, care / np.maximum(2 ** (1 + attempt), excess) * (attempt < _ROUNDS - 1), care
+        )
+    return Shrunk(network, np.arange(len(network)), np.zeros(errors.shape))
+
+
+class _Meter:
+    """The original's responses to patterns other than those that guide the reduction."""
+
+    def __init__(self, network: Network, omega: float, shortest: float, pool: Pool) -> None:
+        self._network, self._omega, self._shortest, self._pool = network, omega, shortest, pool
+        self._currents = drive_currents(network.terminals, seed=2)
+        self._terminals = terminals = np.flatnonzero(network.terminals.is_terminal)
+        self._anchors = anchors(network)
+        nets = network.nets[terminals]
+        shuffled = terminals[np.lexsort((np.random.default_rng(0).random(len(nets)), nets))]
+        counts = np.bincount(nets)[:, None]
+        self._probed = shuffled[np.cumsum(counts)[:, None] - counts + np.arange(_PROBES) % counts]
+        self._true = self._responses(network, np.arange(len(network)))
+
+    def _responses(self, network: Network, place: Array) -> list[Array]:
+        currents, seen = summed(place, self._currents, len(network)), place[self._terminals]
+        tasks: list[Callable[[], Array]] = [
+            lambda: ac_response(network, currents[:, :4], self._omega)[seen],
+            lambda: ac_response(network, currents[:, [0, -1, -2]], self._omega / 10)[seen],
+            lambda: static_response(network, currents)[seen],
+            lambda: resistances(network, place[self._anchors], place[self._probed]),
+        ]
+        return self._pool.map(lambda task: task(), tasks)
+
+    def errors(self, small: Network, home: Array) -> Array:
+        """By (measure, net)."""
+        original, count = self._network, len(self._anchors)
+        number = np.full(len(original), -1)
+        number[small.ids] = np.arange(len(small))
+        place = np.where(original.terminals.is_terminal, number[home], -1)
+        fast, slow, static, ohms = (
+            np.abs(a - b) for a, b in zip(self._responses(small, place), self._true, strict=True)
+        )
+        # A resistance counts together with the impedance of what is connected at its ends.
+        behind = 1 / (original.terminals.siemens + self._omega * original.terminals.farads + 1e-12)
+        ohms /= np.abs(self._true[3]) + behind[self._probed] + behind[self._anchors, None]
+        total = np.bincount(original.nets, original.farads)
+        farads = np.abs(np.bincount(original.nets[small.ids], small.farads, count) - total) / (
+            np.abs(total) + 1e-24
+        )
+        delays = static[:, -1] / np.maximum(self._true[2][:, -1], self._shortest)
+        volts = np.hstack([fast, slow, static[:, :-1]]).max(axis=1)
+        nets = original.nets[self._terminals]
+        return np.array(
+            [ohms.max(axis=1), farads, worst_by_net(nets, delays, count), worst_by_net(nets, volts, count)]
+        )

@@ -1,0 +1,199 @@
+"""SPEF, IEEE 1481."""
+
+import re
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from netlist_mor.errors import InputError
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.network import Branches, Wiring
+from netlist_mor.models.spef import Spef, SpefNet
+
+_UNITS = {
+    "*R_UNIT": {"OHM": 1.0, "KOHM": 1e3, "MOHM": 1e6},
+    "*C_UNIT": {"F": 1.0, "UF": 1e-6, "NF": 1e-9, "PF": 1e-12, "FF": 1e-15},
+    "*L_UNIT": {"HENRY": 1.0, "H": 1.0, "MH": 1e-3, "UH": 1e-6, "NH": 1e-9, "PH": 1e-12},
+}
+_SECTIONS = ("*RES", "*CAP", "*INDUC")
+_COMMENT = re.compile(r'"[^"\n]*"|\\.|(//.*|/\*(?s:.*?)\*/)')
+
+
+def parse_spef(text: str, path: Path) -> Spef:
+    """Of a `min:typ:max` triplet, the typical value is read."""
+    if "//" in text or "/*" in text:
+        text = _COMMENT.sub(lambda match: "\n" * match[1].count("\n") if match[1] else match[0], text)
+    if not text.lstrip().upper().startswith("*SPEF"):
+        raise InputError("not a SPEF file: it does not start with *SPEF", path, 1)
+    return _Reader(path).read(text.split("\n"))
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._units: dict[str, float] = {}
+        self._map: dict[str, str] = {}
+        self._design, self._delimiter = path.name.split(".")[0], ":"
+        self._numbers = {"": 0}  # by spelling, and by name
+        self._spellings, self._names = ["0"], ["0"]
+        self._owners = array("q", [-1])
+        self._pins: list[int] = []
+        self._drivers: list[int] = []
+        self._rows = {section: array("d") for section in _SECTIONS}  # node, node, value, net
+        self._notes: dict[str, None] = {}
+
+    def read(self, lines: list[str]) -> Spef:
+        starts = [
+            k
+            for k, line in enumerate(lines)
+            if "_" in line and line.lstrip()[:7].upper() in ("*D_NET ", "*D_NET\t", "*D_PNET")
+        ]
+        if not starts:
+            raise InputError("the file holds no *D_NET", self._path, max(1, len(lines) - 1))
+        self._header(lines[: starts[0]])
+        stops = [*starts[1:], len(lines)]
+        nets = [
+            self._net(lines, start, stop, net)
+            for net, (start, stop) in enumerate(zip(starts, stops, strict=True))
+        ]
+        units = self._units["*R_UNIT"], self._units["*C_UNIT"], self._units.get("*L_UNIT", 1.0)
+        resistors, capacitors, inductors = (
+            np.array(self._rows[section]).reshape(-1, 4) for section in _SECTIONS
+        )
+        net_of = self._settle_owners(capacitors, nets)
+        branches = [
+            Branches(table[:, :2].astype(int), table[:, 2] * unit)
+            for table, unit in zip((resistors, _listed_once(capacitors), inductors), units, strict=True)
+        ]
+        return Spef(
+            design=self._design,
+            header="\n".join(lines[: starts[0]]),
+            nets=nets,
+            spellings=self._spellings,
+            names=self._names,
+            net_of=net_of,
+            pins=np.array(list(dict.fromkeys(self._pins)), int),
+            drivers=np.array(self._drivers, int),
+            wiring=Wiring(branches[0], branches[1], branches[2], Branches()),
+            units=units,
+            notes=tuple(f"{self._path}: {note}" for note in self._notes),
+        )
+
+    def _header(self, lines: list[str]) -> None:
+        for number, line in enumerate(lines, 1):
+            key, *words = line.split() or [""]
+            key = key.upper()
+            if key in _UNITS:
+                if not words or words[-1].upper() not in _UNITS[key]:
+                    raise InputError(f"{key} needs one of {', '.join(_UNITS[key])}", self._path, number)
+                factor = self._value(words[0], number) if len(words) > 1 else 1.0
+                if factor <= 0:
+                    raise InputError(f"{key} needs a positive factor", self._path, number)
+                self._units[key] = factor * _UNITS[key][words[-1].upper()]
+            elif words and key == "*DESIGN":
+                self._design = " ".join(words).strip('"')
+            elif words and key == "*DELIMITER":
+                self._delimiter = words[0]
+            elif len(words) == 1 and key[1:].isdigit():
+                self._map.setdefault(key, words[0])
+        for key in ("*R_UNIT", "*C_UNIT"):
+            if key not in self._units:
+                raise InputError(f"the header has no {key}", self._path, len(lines))
+
+    def _net(self, lines: list[str], start: int, stop: int, net: int) -> SpefNet:
+        head, places, section = [lines[start]], {}, "*CONN"
+        for number in range(start + 2, stop + 1):
+            words = lines[number - 1].split()
+            if not words:
+                continue
+            key = words[0].upper()
+            if key == "*END":
+                name = self._expanded([*lines[start].split(), ""][1], start + 1)
+                return SpefNet(name, "\n".join(head), places, "\n".join(lines[number:stop]).strip())
+            if key in _SECTIONS:
+                section = key
+            elif section != "*CONN":
+                self._element(section, words, number, net)
+            elif key == "*N" and len(words) > 1:
+                places[self._node(words[1], number, net)] = lines[number - 1]
+            else:
+                head.append(lines[number - 1])
+                if key in ("*P", "*I"):
+                    if len(words) < 3:
+                        raise InputError(f"{key} needs a name and a direction", self._path, number)
+                    self._pins.append(self._node(words[1], number, net))
+                    if words[2].upper() in ("B", "I" if key == "*P" else "O"):
+                        self._drivers.append(self._pins[-1])
+        raise InputError("this net has no *END", self._path, start + 1)
+
+    def _element(self, section: str, words: list[str], line: int, net: int) -> None:
+        if "*SC" in words:
+            words = words[: words.index("*SC")]
+            self._notes["the sensitivities (*SC) are left out"] = None
+        if len(words) != 4 and (len(words) != 3 or section != "*CAP"):
+            nodes = "one or two nodes" if section == "*CAP" else "two nodes"
+            raise InputError(f"a {section} entry needs a number, {nodes} and a value", self._path, line)
+        owner = -1 if section == "*CAP" and len(words) == 4 else net
+        second = self._node(words[2], line, owner) if len(words) == 4 else 0
+        value = self._value(words[-1], line)
+        if value < 0 and section == "*RES":
+            raise InputError(f"the resistance {words[-1]} is negative", self._path, line)
+        self._rows[section].extend((self._node(words[1], line, owner), second, value, net))
+
+    def _value(self, word: str, line: int) -> float:
+        if word.count(":") == 2:
+            self._notes["of each min:typ:max triplet, only the typical value is kept"] = None
+            word = word.split(":")[1]
+        try:
+            value = float(word)
+        except ValueError:
+            value = np.nan
+        if value - value != 0:
+            raise InputError(f'"{word[:30]}" is not a finite number', self._path, line)
+        return value
+
+    def _expanded(self, spelling: str, line: int) -> str:
+        if "*" not in spelling:
+            return spelling
+        parts = spelling.split(self._delimiter)
+        for part in parts:
+            if part[:1] == "*" and part[1:].isdigit() and part not in self._map:
+                raise InputError(f"{part} is not in the name map", self._path, line)
+        return self._delimiter.join(self._map.get(part, part) for part in parts)
+
+    def _node(self, spelling: str, line: int, net: int) -> int:
+        node = self._numbers.get(spelling)
+        if node is None:
+            name = self._expanded(spelling, line)
+            node = self._numbers[spelling] = self._numbers.setdefault(name, len(self._names))
+            if node == len(self._names):
+                self._spellings.append(spelling)
+                self._names.append(name)
+                self._owners.append(-1)
+        if self._owners[node] < 0:
+            self._owners[node] = net
+        return node
+
+    def _settle_owners(self, capacitors: Array, nets: list[SpefNet]) -> Array:
+        """A node that only couplings name belongs to the net in its name, or else to the net that lists it first."""
+        owners = np.array(self._owners)
+        by_name = {net.name: index for index, net in enumerate(nets)}
+        for node in np.flatnonzero(owners < 0)[1:].tolist():
+            owners[node] = by_name.get(
+                self._names[node].rpartition(self._delimiter)[0] or self._names[node], -1
+            )
+        first, second, _, net = capacitors.astype(int).T
+        is_lost = (owners[first] < 0) & (owners[second] != net)
+        owners[first[is_lost]] = net[is_lost]
+        return owners
+
+
+def _listed_once(capacitors: Array) -> Array:
+    """A coupling that both of its nets list is one capacitor: the mean of what they say."""
+    grounded, coupled = capacitors[capacitors[:, 1] == 0], capacitors[capacitors[:, 1] > 0]
+    pairs, which = np.unique(np.sort(coupled[:, :2], axis=1), axis=0, return_inverse=True)
+    listings = np.bincount(np.unique(np.column_stack([which, coupled[:, 3]]), axis=0)[:, 0].astype(int))
+    return np.vstack(
+        [grounded[:, :3], np.column_stack([pairs, np.bincount(which, coupled[:, 2]) / listings])]
+    )

@@ -1,0 +1,28 @@
+"""The annotations that make a SPICE file a DSPF file."""
+
+import re
+
+from netlist_mor.models.listing import Listing
+from netlist_mor.models.netlist import Annotations
+
+_ANNOTATION = re.compile(r"\*\|\s*(net|ground_net|[pis])[\s(]+([^\s()]+)", re.IGNORECASE)
+
+
+def read_annotations(listing: Listing) -> Annotations | None:
+    if not any(
+        re.search(r"(?im)^\*\|\s*(?:dspf|net)\b", chunk.text)
+        for chunk in listing.chunks
+        if "*|" in chunk.text
+    ):
+        return None
+    nets, pins, subnodes = [], set(), {}
+    for line, text in enumerate(listing.lines):
+        if match := _ANNOTATION.match(text):
+            kind, name = match[1].lower(), match[2].lower()
+            if kind == "net":
+                nets.append(line)
+            elif kind == "s":
+                subnodes[line] = name
+            else:
+                pins.add(name)
+    return Annotations(tuple(nets), frozenset(pins), subnodes)
