@@ -95,6 +95,28 @@ def channel(points: int = 400) -> str:
     return "\n".join(lines) + "\n"
 
 
+def extracted(gates: int = 40, nodes: int = 50, seed: int = 1) -> str:
+    """An extracted chain of inverters: a random RC tree for each net, coupled to the nets beside it."""
+    rng = random.Random(seed)
+    cards = []
+
+    def node(net: int, k: int) -> str:
+        return "in" if (net, k) == (0, 0) else "out" if (net, k) == (gates, nodes - 1) else f"w{net}_{k}"
+
+    for net in range(gates + 1):
+        for k in range(1, nodes):
+            parent = max(0, k - 1 - int(rng.expovariate(1)))
+            cards.append(f"R{net}_{k} {node(net, k)} {node(net, parent)} {rng.lognormvariate(1, 1):.4g}")
+            other = node(net - 1, rng.randrange(nodes)) if net and rng.random() < 0.2 else "0"
+            cards.append(f"C{net}_{k} {node(net, k)} {other} {rng.uniform(0.02, 0.2):.4g}f")
+    for net in range(gates):
+        for model, rail, width, gate, drain in (("n", "vss", 2, 1, 0), ("p", "vdd", 4, 2, 1)):
+            cards.append(f"R{rail}{net} {rail} {rail}{net} {rng.uniform(1, 5):.3g}")
+            ends = f"{node(net + 1, drain)} {node(net, nodes - gate)} {rail}{net} {rail}"
+            cards.append(f"M{model}{net} {ends} {model}mos w={width}u l=0.2u")
+    return subcircuit(f"{gates} inverters with their wiring", "chain", ["in", "out", "vdd", "vss"], cards)
+
+
 def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) -> str:
     """A whole deck: a power grid on four pads, with switching loads of a few shapes."""
     rng = random.Random(seed)
@@ -117,7 +139,7 @@ CIRCUITS: dict[str, Callable[[], str]] = {
     "mesh": mesh,
     "supply": supply,
     "supply_pair": supply_pair,
-    "channel": channel,
+    "extracted": extracted, "channel": channel,
     "grid_deck": grid_deck,
 }
 

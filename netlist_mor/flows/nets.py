@@ -16,7 +16,7 @@ from netlist_mor.reduction.methods import Engine
 SHORT_OHMS = 1e-6
 """A short is taken as this, so that it can join two pins; any other is eliminated like a resistor."""
 
-_INDUCTANCE_SHARE = 0.2
+_INDUCTANCE_SHARE = 0.05
 
 
 def shrink_wiring(

@@ -41,6 +41,11 @@ def reduce_spef(spef: Spef, keep: Sequence[str], engine: Engine) -> tuple[Wiring
 
     wiring, _, quality = shrink_wiring(spef.wiring, terminals, engine, net_name, exact_delays=True)
     name = f"{spef.design}, {counted(len(spef.nets), 'net')}"
+    if len(wiring) >= len(spef.wiring):
+        size = len(spef.wiring)
+        return spef.wiring, Part(
+            name, size, size, len(spef.pins), stayed="no smaller form is within the tolerance"
+        )
     return wiring, Part(name, len(spef.wiring), len(wiring), len(spef.pins), quality=quality)
 
 

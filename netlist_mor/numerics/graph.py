@@ -1,4 +1,4 @@
-"""Connected components of edge lists."""
+"""Helpers for graphs given as edge lists."""
 
 import numpy as np
 from scipy import sparse
@@ -33,3 +33,11 @@ def closing_edges(edges: Array) -> Array:
         closes[index] = first == second
         parent[first] = second
     return closes
+
+
+def scrambled(keys: Array) -> Array:
+    """Random bits that depend on each key alone, so that a change in one place leaves all others as they were."""
+    bits = keys.astype(np.uint64)
+    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64
+        bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(factor)
+    return np.asarray(bits >> np.uint64(32)).astype(np.int64)

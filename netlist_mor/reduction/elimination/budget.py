@@ -12,11 +12,15 @@ from netlist_mor.numerics.pool import Pool
 from netlist_mor.reduction.elimination.merging import (
     collapse,
     gather_capacitors,
-    ground_weak_couplings,
     summed,
     worst_by_net,
 )
 from netlist_mor.reduction.elimination.nodes import eliminate
+from netlist_mor.reduction.elimination.thinning import (
+    drop_weak_resistors,
+    ground_weak_couplings,
+    merge_couplings,
+)
 from netlist_mor.reduction.elimination.probing import (
     ac_response,
     anchors,
@@ -27,10 +31,16 @@ from netlist_mor.reduction.elimination.probing import (
 )
 
 MEASURES = ("pin-to-pin resistance", "net capacitance", "Elmore delay", "terminal response")
-_ROUNDS = 6
+_ROUNDS = 12
+_GENTLER_ROUNDS = 3  # after these, a step that hurts a net is left out for it
+_LAST_LIMIT = 0.95
 _PROBES = 4
+_BLAME = np.array([[0, 0, 0, 1], [1, 0, 1, 1], [0, 1, 1, 1]])
+"""Which measures can suffer from the steps on nodes, on resistors and on capacitors."""
+
 # Shares of the tolerance. A gate's delay suffers from several nets at once, so none may use it all.
-_LIMIT, _COLLAPSE, _GATHER, _GROUND = 0.8, 0.5, 0.4, 0.5
+_LIMIT, _COLLAPSE, _DROP, _GATHER, _GROUND = 0.8, 0.5, 0.3, 0.4, 0.5
+_MERGE = 1.0  # of a bound that is far from tight, as moves in both directions cancel
 
 
 @dataclass(frozen=True)
@@ -57,31 +67,30 @@ def shrink(
     shortest = 1e-30 if exact_delays else 1 / omega
     meter = _Meter(network, omega, shortest, pool)
     currents = drive_currents(network.terminals, seed=1)
-    care = np.ones(network.nets.max() + 1)
+    care = np.ones((len(_BLAME), network.nets.max() + 1))
     for attempt in range(_ROUNDS + 1):
-        progress("eliminating nodes", attempt / _ROUNDS)
-        share, home = care[network.nets], np.arange(len(network))
-        quick = 0.7 * np.sqrt(tol) * share / omega
+        progress("eliminating nodes", 1 - 0.6**attempt)
+        on_nodes, on_resistors, on_capacitors = care[:, network.nets]
+        quick, home = 0.7 * np.sqrt(tol) * on_nodes / omega, np.arange(len(network))
         small = eliminate(network, quick)
         if not exact_delays and (small.terminals.is_terminal & ~small.terminals.is_fixed).any():
             ids = small.ids
-            small, place = collapse(small, currents[ids], _COLLAPSE * tol * share[ids], shortest)
+            small, place = collapse(small, currents[ids], _COLLAPSE * tol * on_resistors[ids], shortest)
             home[ids] = small.ids[place]
-            small = eliminate(small, quick)
-        small = gather_capacitors(small, _GATHER * tol * share[small.ids], shortest)
-        small = ground_weak_couplings(small, _GROUND * tol * share[small.ids])
+        for _ in range(0 if exact_delays else 2):
+            small = eliminate(drop_weak_resistors(small, _DROP * tol * on_resistors[small.ids]), quick)
+        budget = tol * on_capacitors[small.ids]
+        small = merge_couplings(gather_capacitors(small, _GATHER * budget, shortest), _MERGE * budget, shortest)
+        small = ground_weak_couplings(small, _GROUND * budget)
         errors = meter.errors(small, home)
-        excess = errors.max(axis=0) / (_LIMIT * tol)
-        if excess.max() <= 1:
+        excess = errors / (_LIMIT * tol)
+        if errors.max() <= (_LIMIT if attempt < 2 else _LAST_LIMIT) * tol:
             return Shrunk(small, home, errors)
-        if attempt >= _ROUNDS // 2:  # crosstalk has two sides
-            is_over = (excess > 1)[network.nets]
-            excess = np.maximum(
-                excess, 2 * worst_by_net(network.nets, abs(network.couplings) @ is_over > 0, len(care))
-            )
-        care = np.where(
-            excess > 1, care / np.maximum(2 ** (1 + attempt), excess) * (attempt < _ROUNDS - 1), care
-        )
+        if attempt > _GENTLER_ROUNDS:  # crosstalk has two sides
+            is_beside = abs(network.couplings) @ (excess[-1] > 1)[network.nets] > 0
+            excess[-1] = np.maximum(excess[-1], 2 * worst_by_net(network.nets, is_beside, care.shape[1]))
+        blame = (_BLAME[:, :, None] * excess).max(axis=1)
+        care = np.where(blame > 1, care / np.maximum(3 ** (1 + attempt), blame) * (attempt < _GENTLER_ROUNDS), care)
     return Shrunk(network, np.arange(len(network)), np.zeros(errors.shape))
 
 

@@ -1,4 +1,4 @@
-"""The steps that cost accuracy: collapsing resistors, gathering capacitors, and grounding weak couplings."""
+"""Nodes that move together: collapsing the resistors between them, or gathering their capacitors."""
 
 from dataclasses import replace
 
@@ -107,27 +107,4 @@ def gather_capacitors(network: Network, budget: Array, shortest: float) -> Netwo
     couplings = symmetric(sites[rows], sites[columns], values, len(network))
     return replace(
         network, couplings=couplings, shunt_farads=np.bincount(sites, network.shunt_farads, len(network))
-    )
-
-
-def ground_weak_couplings(network: Network, budget: Array) -> Network:
-    """Ground the weakest couplings, up to `budget` of the capacitance of the net at either end.
-
-    That keeps total capacitances and Elmore delays, and changes only the crosstalk.
-    """
-    rows, columns, values = upper_entries(network.couplings)
-    nets, ends = network.nets, np.append(rows, columns)
-    sizes = np.abs(np.append(values, values))
-    order = np.lexsort((sizes, nets[ends]))
-    totals = np.bincount(nets[ends], sizes, nets.max() + 1)
-    so_far = np.empty(len(ends))
-    so_far[order] = np.cumsum(sizes[order]) - (np.cumsum(totals) - totals)[nets[ends[order]]]
-    allowed = budget * np.bincount(nets, np.abs(network.farads) + network.terminals.farads)[nets]
-    is_weak = np.logical_and(*np.split(so_far < allowed[ends], 2))
-    grounded = np.tile(values * (is_weak & (nets[rows] != nets[columns])), 2)
-    couplings = symmetric(rows[~is_weak], columns[~is_weak], values[~is_weak], len(network))
-    return replace(
-        network,
-        couplings=couplings,
-        shunt_farads=network.shunt_farads + np.bincount(ends, grounded, len(network)),
     )

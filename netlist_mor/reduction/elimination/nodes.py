@@ -10,6 +10,7 @@ from scipy import sparse
 
 from netlist_mor.models.arrays import Array, Sparse
 from netlist_mor.models.network import Network, symmetric, upper_entries
+from netlist_mor.numerics.graph import scrambled
 from netlist_mor.numerics.pencil import factorize
 
 _MAX_DEGREE = 8
@@ -18,8 +19,7 @@ _MAX_DENSE = 100
 
 def eliminate(network: Network, quick: Array) -> Network:
     """Remove the nodes that are quicker than `quick` seconds (by node id), where that adds no elements."""
-    rng = np.random.default_rng(0)
-    while len(chosen := _independent(network, quick[network.ids], rng)):
+    while len(chosen := _independent(network, quick[network.ids])):
         network = _without(network, chosen)
     return _without_meshes(network, quick)
 
@@ -28,7 +28,7 @@ def _removable(network: Network) -> Array:
     return np.asarray(~network.terminals.is_terminal & (network.shunt_siemens == 0))
 
 
-def _independent(network: Network, quick: Array, rng: np.random.Generator) -> Array:
+def _independent(network: Network, quick: Array) -> Array:
     """Quick nodes of which no two are neighbours; of two that are, the one of lower degree."""
     A = network.conductances
     degrees = np.diff(A.indptr)
@@ -37,7 +37,7 @@ def _independent(network: Network, quick: Array, rng: np.random.Generator) -> Ar
         _removable(network) & (degrees > 0) & (degrees <= _MAX_DEGREE) & (stored < quick * A.sum(axis=0))
     )
     is_ready &= _fill(A, degrees, is_ready) <= degrees + (stored > 0)
-    rank = np.where(is_ready, np.maximum(degrees, 2) + rng.random(len(degrees)), np.inf)
+    rank = np.where(is_ready, np.maximum(degrees, 2) + scrambled(network.ids) / 2**32, np.inf)
     rows, columns, _ = network.edges
     is_ready[np.where(rank[rows] < rank[columns], columns, rows)] = False
     return np.flatnonzero(is_ready)
