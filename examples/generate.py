@@ -139,7 +139,8 @@ CIRCUITS: dict[str, Callable[[], str]] = {
     "mesh": mesh,
     "supply": supply,
     "supply_pair": supply_pair,
-    "extracted": extracted, "channel": channel,
+    "extracted": extracted,
+    "channel": channel,
     "grid_deck": grid_deck,
 }
 

@@ -68,7 +68,7 @@ def reduce_deck(hierarchy: Hierarchy, named: Named, engine: Engine) -> Rewrite |
         "the model holds only for this deck's own stimuli, analyses and probes: reduce again if they change"
     )
     removed = [cards.astype(int), *(np.array(body.lines) for body in netlist.top.definitions.values())]
-    return Rewrite(removed, {int(cards.min()): (part, block)}, [part], [note])
+    return Rewrite(removed, {int(cards.min()): (part, block)}, parts=[part], notes=[note])
 
 
 def _check_commands(netlist: Netlist) -> None:

@@ -32,7 +32,7 @@ from netlist_mor.reduction.elimination.probing import (
 
 MEASURES = ("pin-to-pin resistance", "net capacitance", "Elmore delay", "terminal response")
 _ROUNDS = 12
-_GENTLER_ROUNDS = 3  # after these, a step that hurts a net is left out for it
+_STRIKES = 3  # a step that has hurt a net more often than this is left out for it
 _LAST_LIMIT = 0.95
 _PROBES = 4
 _BLAME = np.array([[0, 0, 0, 1], [1, 0, 1, 1], [0, 1, 1, 1]])
@@ -68,6 +68,7 @@ def shrink(
     meter = _Meter(network, omega, shortest, pool)
     currents = drive_currents(network.terminals, seed=1)
     care = np.ones((len(_BLAME), network.nets.max() + 1))
+    strikes = np.zeros(care.shape, int)
     for attempt in range(_ROUNDS + 1):
         progress("eliminating nodes", 1 - 0.6**attempt)
         on_nodes, on_resistors, on_capacitors = care[:, network.nets]
@@ -80,18 +81,30 @@ def shrink(
         for _ in range(0 if exact_delays else 2):
             small = eliminate(drop_weak_resistors(small, _DROP * tol * on_resistors[small.ids]), quick)
         budget = tol * on_capacitors[small.ids]
-        small = merge_couplings(gather_capacitors(small, _GATHER * budget, shortest), _MERGE * budget, shortest)
+        small = merge_couplings(
+            gather_capacitors(small, _GATHER * budget, shortest), _MERGE * budget, shortest
+        )
         small = ground_weak_couplings(small, _GROUND * budget)
         errors = meter.errors(small, home)
         excess = errors / (_LIMIT * tol)
         if errors.max() <= (_LIMIT if attempt < 2 else _LAST_LIMIT) * tol:
             return Shrunk(small, home, errors)
-        if attempt > _GENTLER_ROUNDS:  # crosstalk has two sides
-            is_beside = abs(network.couplings) @ (excess[-1] > 1)[network.nets] > 0
-            excess[-1] = np.maximum(excess[-1], 2 * worst_by_net(network.nets, is_beside, care.shape[1]))
+        if (
+            is_victim := (excess[-1] > _LAST_LIMIT / _LIMIT) & (strikes[0] >= 2)
+        ).any():  # crosstalk has two sides
+            aggressors = _aggressors(network, is_victim, 0.2 / 3 ** max(0, attempt - _STRIKES))
+            excess[-1] = np.maximum(excess[-1], 2 * aggressors)
         blame = (_BLAME[:, :, None] * excess).max(axis=1)
-        care = np.where(blame > 1, care / np.maximum(3 ** (1 + attempt), blame) * (attempt < _GENTLER_ROUNDS), care)
+        strikes += blame > 1
+        care = np.where(blame > 1, care / np.maximum(3.0**strikes, blame) * (strikes <= _STRIKES), care)
     return Shrunk(network, np.arange(len(network)), np.zeros(errors.shape))
+
+
+def _aggressors(network: Network, is_victim: Array, share: float) -> Array:
+    """The nets that hold more than `share` of some victim's capacitance."""
+    nets = network.nets
+    weights = (is_victim / (np.bincount(nets, np.abs(network.farads)) + 1e-30))[nets]
+    return np.asarray(np.bincount(nets, abs(network.couplings) @ weights) > share)
 
 
 class _Meter:
