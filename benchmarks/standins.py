@@ -2,8 +2,9 @@
 
     python benchmarks/standins.py FILE [ac|tran]
 
-In `ac`, each device is a resistor between its outer terminals and a capacitor on each, and every signal pin is
-driven. In `tran`, transistors are level-1 models, supplies are told by their names, and signal pins get an edge.
+In `ac`, each device is a resistor between its outer terminals and a capacitor on each, and every signal pin
+is driven. In `tran`, transistors are level-1 models, supplies are told by their names, and signal pins get an
+edge.
 """
 
 import re
@@ -45,13 +46,23 @@ def terminal_voltages(path: Path, analysis: str) -> tuple[np.ndarray, np.ndarray
         for card in circuit_text(netlist).replace("\n+", " ").splitlines()
     ]
     # The body moves to the top level, since ngspice cannot save every name inside a subcircuit.
-    start = next(k for k, card in enumerate(cards) if card.lower().split()[:2] == [".subckt", body.name.lower()])
+    start = next(
+        k for k, card in enumerate(cards) if card.lower().split()[:2] == [".subckt", body.name.lower()]
+    )
     del cards[next(k for k in range(start, len(cards)) if cards[k].lower().startswith(".ends"))], cards[start]
     for k, pin in enumerate([body.nodes[pin] for pin in body.pins] + sorted(netlist.global_nodes)):
         is_high, is_low = re.match("(?i)vdd", pin), re.match("(?i)gnd|vss|ground", pin)
-        level = "1.2" if is_high else "0" if is_low else f"ac {1 - k % 2 * 0.5} pwl(0 0 {1 + k % 3}e-10 0 {2 + k % 3}e-10 1.2)"
+        level = (
+            "1.2"
+            if is_high
+            else "0"
+            if is_low
+            else f"ac {1 - k % 2 * 0.5} pwl(0 0 {1 + k % 3}e-10 0 {2 + k % 3}e-10 1.2)"
+        )
         is_output = analysis == "tran" and re.match("(?i)v?out|result", pin)
-        cards.append(f"Vb{k} b{k} 0 {level}\nRb{k} b{k} {pin} {1e6 if is_output else 1 if is_high or is_low else 50}")
+        cards.append(
+            f"Vb{k} b{k} 0 {level}\nRb{k} b{k} {pin} {1e6 if is_output else 1 if is_high or is_low else 50}"
+        )
     sweep = ".ac dec 1 1e6 1e10" if analysis == "ac" else ".tran 4p 0.8n"
     done = simulate("\n".join(["stand-ins", *cards, MODELS, sweep, ".end\n"]))
     vectors = done.plots[0].vectors
@@ -62,11 +73,18 @@ def main(path: Path, analysis: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         small = Path(folder, "small.sp")
         print(str(netlist_mor.reduce(path, small)).splitlines()[0], flush=True)
-        (points, ours, after), (times, true, before) = (terminal_voltages(each, analysis) for each in (small, path))
+        (points, ours, after), (times, true, before) = (
+            terminal_voltages(each, analysis) for each in (small, path)
+        )
     if analysis == "tran":
         ours = np.array([np.interp(times, points, row) for row in ours])
     errors = np.abs(ours - true).max(axis=1) / np.abs(true).max()
-    print(f"{analysis}, {len(true)} terminals: worst {errors.max():.2%} of the swing; {before:.1f} s -> {after:.1f} s")
+    print(
+
+            f"{analysis}, {len(true)} terminals: worst {errors.max():.2%} "
+            f"of the swing; {before:.1f} s -> {after:.1f} s"
+
+    )
 
 
 if __name__ == "__main__":

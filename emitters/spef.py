@@ -14,7 +14,9 @@ from netlist_mor.models.spef import Spef
 
 
 def render_spef(spef: Spef, wiring: Wiring, comments: Sequence[str]) -> str:
-    """The header, names, connections and totals are those of the original. A coupling stands under both nets."""
+    """The header, names, connections and totals are those of the original. A coupling
+    stands under both nets.
+    """
     ohms, farads, henries = spef.units
     capacitors = wiring.capacitors
     first, second = spef.net_of[capacitors.ends].T
@@ -56,7 +58,9 @@ def _by_net(spef: Spef, branches: Branches, unit: float) -> Iterator[list[str]]:
 
 
 def render_subcircuit(spef: Spef, wiring: Wiring, comments: Sequence[str]) -> str:
-    """The pins are the ports and instance pins in the order of the file, then any nodes of undescribed nets."""
+    """The pins are the ports and instance pins in the order of the file, then any nodes
+    of undescribed nets.
+    """
     taken = {"0", "gnd"}
 
     def spice_name(name: str) -> str:

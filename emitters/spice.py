@@ -84,7 +84,10 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
     summary = [line for part in rewrite.parts[:_PARTS_IN_HEADER] for line in part_lines(part)]
     if len(rewrite.parts) > _PARTS_IN_HEADER:
         summary.append(f"and {len(rewrite.parts) - _PARTS_IN_HEADER:,} more parts")
-    title = f"{'Reduced' if rewrite.inserted else 'Copied'} from {Path(netlist.file).name} by netlist-mor {VERSION}"
+    title = (
+        f"{'Reduced' if rewrite.inserted else 'Copied'} from "
+        f"{Path(netlist.file).name} by netlist-mor {VERSION}"
+    )
     header = _header(
         [title, *summary, *rewrite.notes, *[NOISE] * any(part.order is not None for part in rewrite.parts)],
         [part.quality for part in rewrite.parts if part.quality],

@@ -176,7 +176,9 @@ class _Reader:
         return node
 
     def _settle_owners(self, capacitors: Array, nets: list[SpefNet]) -> Array:
-        """A node that only couplings name belongs to the net in its name, or else to the net that lists it first."""
+        """A node that only couplings name belongs to the net in its name, or else to the net that lists it
+        first.
+        """
         owners = np.array(self._owners)
         by_name = {net.name: index for index, net in enumerate(nets)}
         for node in np.flatnonzero(owners < 0)[1:].tolist():

@@ -32,7 +32,10 @@ def test_an_inverter_chain_keeps_its_delay_and_its_devices(write, ngspice):
     )
 
     def delay(path):
-        bench = f"t\n.include {path}\n{MODELS}X1 a b d 0 chain\nVd d 0 1.5\nV1 a 0 pwl(0 0 0.1n 1.5)\n.tran 0.2p 0.4n\n"
+        bench = (
+            f"t\n.include {path}\n{MODELS}X1 a b d 0 chain\nVd d 0 "
+            "1.5\nV1 a 0 pwl(0 0 0.1n 1.5)\n.tran 0.2p 0.4n\n"
+        )
         (plot,) = simulate(bench + ".save v(b)\n.end\n").plots
         falling = np.minimum.accumulate(plot.vectors["v(b)"])
         assert falling[-1] < 0.2
@@ -133,7 +136,10 @@ def test_what_is_special_stays(write):
 
 @pytest.mark.parametrize(("henries", "stays"), [(1e-9, True), (1e-15, False)])
 def test_inductance_stays_where_it_matters(write, ngspice, henries, stays):
-    wire = f"{ladder('a', 'm', 60, 'p', farads=1e-16)}L1 m k {henries}\n{ladder('k', 'b', 60, 'q', farads=1e-16)}"
+    wire = (
+        f"{ladder('a', 'm', 60, 'p', farads=1e-16)}L1 m k "
+        f"{henries}\n{ladder('k', 'b', 60, 'q', farads=1e-16)}"
+    )
     original = write(f"t\nV1 a 0 ac 1\n{wire}D1 0 b d\n.model d d\n.ac lin 5 1g 10g\n.save v(b)\n.end\n")
     result = netlist_mor.reduce(original, original.with_name("out.sp"))
     assert bool(cards(result.netlist, "L")) == stays
@@ -147,7 +153,10 @@ def test_dspf_keeps_its_pins_and_sections(write, tmp_path):
         head = f"*|NET {name} 0.0003PF\n*|P ({name} I 0 0 0)\n*|I (M1#{name} M1 G I 0 0 0)\n"
         return head + subnodes + ladder(name, f"M1#{name}", 30, name, farads="0.00001PF", ground="vss")
 
-    text = f"*|DSPF 1.0\n.subckt s a b\n*|GROUND_NET vss\n{net('a')}{net('b')}M1 M1#a M1#b vss vss n w=1u l=1u\n.ends\n"
+    text = (
+        f"*|DSPF 1.0\n.subckt s a b\n*|GROUND_NET vss\n{net('a')}{net('b')}M1 "
+        "M1#a M1#b vss vss n w=1u l=1u\n.ends\n"
+    )
     netlist_mor.reduce(write(text, "in.dspf"), tmp_path / "out.dspf")
     small = (tmp_path / "out.dspf").read_text()
     assert "*|S" not in small

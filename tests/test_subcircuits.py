@@ -97,7 +97,7 @@ AWKWARD = {
     "capacitive pin": "Cc n120 c 100f\n",
     "source inside": "Vb bias 0 0.7\nRb bias n150 1k\n",
     "temperature": "Rt n150 c 100 tc1=1e-3\n",
-    "diode": "D1 n150 c dmod\n.model dmod d\n",
+    "transmission line": "T1 n150 0 c 0 z0=70 td=30p\n",
 }
 
 

@@ -15,7 +15,8 @@ from netlist_mor.models.expression import Expression
 from netlist_mor.models.netlist import Body
 from netlist_mor.models.network import PIN_SIEMENS, Terminals
 
-# A transistor's saturation current over its supply, per square of channel; this varies little between processes.
+# A transistor's saturation current over its supply, per square of channel; this varies little between
+# processes.
 _N_SIEMENS, _P_SIEMENS = 8e-5, 3e-5
 _GATE_FARADS, _JUNCTION_FARADS = 1e-2, 5e-10  # per square metre of gate, and per metre of width
 _OTHER_SIEMENS, _OTHER_FARADS, _OTHER_AREA_FARADS = 1e-3, 1e-15, 2e-3

@@ -12,7 +12,7 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Poles, stacked
 from netlist_mor.numerics.pool import Pool
 
-_FARTHEST = 30.0  # times the top of the band
+_FARTHEST = 1e4  # times the top of the band
 _GRAM_PRECISION = 2e-5  # below this relative error, normal equations lose the answer in rounding
 
 

@@ -95,7 +95,9 @@ class BodyReducer:
         return set(calls[np.isin(calls, gone)].tolist())
 
     def _serves_devices(self, body: Body) -> bool:
-        """Whether it is only the wiring of subcircuits with devices, as in Calibre's one subcircuit per net."""
+        """Whether it is only the wiring of subcircuits with devices, as in Calibre's
+        one subcircuit per net.
+        """
         return not any(self.hierarchy.contents[caller].is_linear for caller in self.hierarchy.callers[body])
 
     def _calls_to_keep(self, body: Body) -> dict[int, str]:

@@ -36,7 +36,9 @@ def closing_edges(edges: Array) -> Array:
 
 
 def scrambled(keys: Array) -> Array:
-    """Random bits that depend on each key alone, so that a change in one place leaves all others as they were."""
+    """Random bits that depend on each key alone, so that a change in one place leaves all others as they
+    were.
+    """
     bits = keys.astype(np.uint64)
     for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64
         bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(factor)

@@ -16,11 +16,6 @@ from netlist_mor.reduction.elimination.merging import (
     worst_by_net,
 )
 from netlist_mor.reduction.elimination.nodes import eliminate
-from netlist_mor.reduction.elimination.thinning import (
-    drop_weak_resistors,
-    ground_weak_couplings,
-    merge_couplings,
-)
 from netlist_mor.reduction.elimination.probing import (
     ac_response,
     anchors,
@@ -28,6 +23,11 @@ from netlist_mor.reduction.elimination.probing import (
     resistances,
     static_response,
     with_every_net_driven,
+)
+from netlist_mor.reduction.elimination.thinning import (
+    drop_weak_resistors,
+    ground_weak_couplings,
+    merge_couplings,
 )
 
 MEASURES = ("pin-to-pin resistance", "net capacitance", "Elmore delay", "terminal response")
@@ -45,7 +45,9 @@ _MERGE = 1.0  # of a bound that is far from tight, as moves in both directions c
 
 @dataclass(frozen=True)
 class Shrunk:
-    """`home` gives the node id that each terminal has now. `errors` goes by (measure, net of the original)."""
+    """`home` gives the node id that each terminal has now. `errors` goes by (measure,
+    net of the original).
+    """
 
     network: Network
     home: Array

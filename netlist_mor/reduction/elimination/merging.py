@@ -30,7 +30,8 @@ def summed(target: Array, values: Array, count: int) -> Array:
 
 
 def collapse(network: Network, currents: Array, budget: Array, shortest: float) -> tuple[Network, Array]:
-    """Short as many resistors as keeps each voltage and delay within `budget` (by node). Also each node's new place.
+    """Short as many resistors as keeps each voltage and delay within `budget` (by node). Also each node's new
+    place.
 
     Resistors go in the order of the drop across them. Each net finds its own threshold, by bisection on the
     error that a solve shows. Delays count against `shortest` seconds at least.

@@ -86,7 +86,9 @@ def _replaced(network: Network, gone: Array, shares: Sparse) -> Network:
 
 
 def _without_meshes(network: Network, quick: Array) -> Network:
-    """In a mesh each single step adds resistors; but with few terminals, all the steps at once leave fewer."""
+    """In a mesh each single step adds resistors; but with few terminals, all the steps
+    at once leave fewer.
+    """
     nets, is_inner = network.nets, _removable(network)
     outer = np.bincount(nets, ~is_inner)
     edges = np.bincount(nets[network.edges[0]], minlength=len(outer))

@@ -31,7 +31,9 @@ def anchors(network: Network) -> Array:
 
 
 def with_every_net_driven(network: Network) -> Terminals:
-    """A net that nothing drives gets a weak driver, and one with no terminal gets one, so it can be measured."""
+    """A net that nothing drives gets a weak driver, and one with no terminal gets one,
+    so it can be measured.
+    """
     terminals, nodes = network.terminals, anchors(network)
     siemens, is_terminal = terminals.siemens.copy(), terminals.is_terminal | (network.shunt_siemens != 0)
     siemens[nodes] = np.where(siemens[nodes] > 0, siemens[nodes], _UNDRIVEN)
