@@ -80,10 +80,8 @@ def main(path: Path, analysis: str) -> None:
         ours = np.array([np.interp(times, points, row) for row in ours])
     errors = np.abs(ours - true).max(axis=1) / np.abs(true).max()
     print(
-
-            f"{analysis}, {len(true)} terminals: worst {errors.max():.2%} "
-            f"of the swing; {before:.1f} s -> {after:.1f} s"
-
+        f"{analysis}, {len(true)} terminals: worst {errors.max():.2%} "
+        f"of the swing; {before:.1f} s -> {after:.1f} s"
     )
 
 

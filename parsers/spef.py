@@ -102,7 +102,8 @@ class _Reader:
                 raise InputError(f"the header has no {key}", self._path, len(lines))
 
     def _net(self, lines: list[str], start: int, stop: int, net: int) -> SpefNet:
-        head, places, section = [lines[start]], {}, "*CONN"
+        head, section = [lines[start]], "*CONN"
+        places: dict[int, str] = {}
         for number in range(start + 2, stop + 1):
             words = lines[number - 1].split()
             if not words:

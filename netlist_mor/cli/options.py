@@ -66,12 +66,12 @@ def build_parser() -> argparse.ArgumentParser:
     def verb(name: str, text: str) -> argparse.ArgumentParser:
         return verbs.add_parser(name, help=text, description=text, argument_default=argparse.SUPPRESS)
 
-    reduce = verb("reduce", "Reduce a SPICE netlist or MNA matrices.")
+    reduce = verb("reduce", "Reduce a SPICE netlist, SPEF, DSPF or MNA matrices.")
     reduce.add_argument(
-        "source", metavar="IN", help="netlist, .mat or Matrix Market file; may be .gz or .bz2"
+        "source", metavar="IN", help="netlist, SPEF, .mat or Matrix Market file; may be .gz or .bz2"
     )
     reduce.add_argument(
-        "-o", "--output", metavar="OUT", required=True, help="a SPICE file, .va, .sNp, .mat or .npz"
+        "-o", "--output", metavar="OUT", required=True, help="SPICE, .spef, .dspf, .va, .sNp, .mat or .npz"
     )
     _add_band(reduce, "from the deck, else 10GHz", "1e-2")
     reduce.add_argument("--method", choices=METHODS, help="default: adaptive")

@@ -131,6 +131,7 @@ class PieceReducer:
         places = np.full(len(names), owners.min())
         if annotations := self.hierarchy.netlist.annotations:
             places = self._first_lines(rows, places) if not len(circuit.k) else places
+            names[0] = names[0] if circuit.used_nodes[0] else annotations.ground
             is_gone = nodes.copy()
             for branches in (
                 eliminated.wiring.resistors,

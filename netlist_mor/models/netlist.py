@@ -146,11 +146,11 @@ class Body:
 
 @dataclass(frozen=True)
 class Annotations:
-    """Of a DSPF file: the lines that start a net, the names of its pins, and its subnodes by line."""
+    """Of a DSPF file: the names of its pins, its subnodes by line, and its ground net."""
 
-    nets: tuple[int, ...]
     pins: frozenset[str]
     subnodes: Mapping[int, str]
+    ground: str
 
 
 @dataclass(frozen=True, eq=False)

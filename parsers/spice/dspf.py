@@ -5,7 +5,7 @@ import re
 from netlist_mor.models.listing import Listing
 from netlist_mor.models.netlist import Annotations
 
-_ANNOTATION = re.compile(r"\*\|\s*(net|ground_net|[pis])[\s(]+([^\s()]+)", re.IGNORECASE)
+_ANNOTATION = re.compile(r"\*\|\s*(ground_net|[pis])[\s(]+([^\s()]+)", re.IGNORECASE)
 
 
 def read_annotations(listing: Listing) -> Annotations | None:
@@ -15,14 +15,13 @@ def read_annotations(listing: Listing) -> Annotations | None:
         if "*|" in chunk.text
     ):
         return None
-    nets, pins, subnodes = [], set(), {}
+    pins, subnodes, ground = set(), {}, "0"
     for line, text in enumerate(listing.lines):
         if match := _ANNOTATION.match(text):
             kind, name = match[1].lower(), match[2].lower()
-            if kind == "net":
-                nets.append(line)
-            elif kind == "s":
+            if kind == "s":
                 subnodes[line] = name
             else:
                 pins.add(name)
-    return Annotations(tuple(nets), frozenset(pins), subnodes)
+                ground = match[2] if kind == "ground_net" else ground
+    return Annotations(frozenset(pins), subnodes, ground)

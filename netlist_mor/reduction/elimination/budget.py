@@ -39,7 +39,7 @@ _BLAME = np.array([[0, 0, 0, 1], [1, 0, 1, 1], [0, 1, 1, 1]])
 """Which measures can suffer from the steps on nodes, on resistors and on capacitors."""
 
 # Shares of the tolerance. A gate's delay suffers from several nets at once, so none may use it all.
-_LIMIT, _COLLAPSE, _DROP, _GATHER, _GROUND = 0.8, 0.5, 0.3, 0.4, 0.5
+_LIMIT, _COLLAPSE, _DROP, _GATHER, _GROUND = 0.8, 0.25, 0.15, 0.4, 0.5
 _MERGE = 1.0  # of a bound that is far from tight, as moves in both directions cancel
 
 

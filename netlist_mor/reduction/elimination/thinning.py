@@ -97,6 +97,8 @@ def ground_weak_couplings(network: Network, budget: Array) -> Network:
     nets, ends = network.nets, np.append(rows, columns)
     allowed = np.bincount(nets, budget * (np.abs(network.farads) + network.terminals.farads))
     is_weak = _affordable(nets[ends], np.abs(np.append(values, values)), allowed)
+    # A capacitor to a pin or a ground net is as good as grounded already.
+    is_weak &= np.maximum(*np.split(network.terminals.siemens[ends], 2)) < PIN_SIEMENS
     grounded = np.bincount(ends, np.tile(values * (is_weak & (nets[rows] != nets[columns])), 2), len(network))
     couplings = symmetric(rows[~is_weak], columns[~is_weak], values[~is_weak], len(network))
     return replace(network, couplings=couplings, shunt_farads=network.shunt_farads + grounded)
