@@ -14,8 +14,9 @@ from netlist_mor.models.spef import Spef
 
 
 def render_spef(spef: Spef, wiring: Wiring, comments: Sequence[str]) -> str:
-    """The header, names, connections and totals are those of the original. A coupling
-    stands under both nets.
+    """The header, names, connections and totals are those of the original.
+
+    A coupling stands under both nets.
     """
     ohms, farads, henries = spef.units
     capacitors = wiring.capacitors

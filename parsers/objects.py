@@ -16,8 +16,9 @@ def library_of(source: object) -> str | None:
 
 
 def network_samples(network: Any) -> Samples:
-    """From a `skrf.Network`. References that are complex, or vary with frequency, are
-    renormalised to 50 ohm.
+    """From a `skrf.Network`.
+
+    References that are complex, or vary with frequency, are renormalised to 50 ohm.
     """
     if not hasattr(network, "s_def"):
         raise InputError(f"a skrf.Network is needed, not a {type(network).__name__}")

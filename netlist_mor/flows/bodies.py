@@ -40,14 +40,14 @@ class BodyReducer:
         netlist = self.hierarchy.netlist
         wanted = set(roots)
         expanded: set[Body] = set()
+        dropped: list[str] = []
         for body in self.hierarchy.order:
             if body in wanted:
                 gone = self._reduce(body, may_freeze=body in roots or bool(netlist.analyses))
             elif body not in expanded:
                 continue
-            elif not only_roots and (
-                netlist.analyses or self._serves_devices(body)
-            ):  # nothing calls it any more
+            elif not only_roots and (netlist.analyses or self._serves_devices(body)):
+                dropped.append(body.name)  # nothing calls it any more
                 if not any(inner in wanted for inner in body.walk()):
                     self.rewrite.removed.append(np.array(body.lines))
                 gone = {instance.line for instance in body.instances}
@@ -62,6 +62,8 @@ class BodyReducer:
                     wanted.add(called)
                     if instance.arguments.keys() - ({"m"} - called.defaults.keys()):
                         self._overridden.add(called)
+        if dropped and not netlist.analyses:
+            self.rewrite.notes.append(f"expanded into their callers, and no longer defined: {some(dropped)}")
 
     def _reduce(self, body: Body, *, may_freeze: bool, quietly: bool = False) -> set[int]:
         """Returns the lines of the X cards that were absorbed."""

@@ -1,6 +1,6 @@
 """The verb `convert`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -78,8 +78,8 @@ def convert(
     path = Path(output)
     holds_one_model(path)
     parameter = parameter and check_choice("parameter", parameter.lower(), PARAMETERS)
-    is_swept = (fmin, fmax, points) != (None, None, None)
-    if not is_touchstone(path) and (is_swept or parameter or z0):
+    wanted = _Sweep(fmin, fmax, points)
+    if not is_touchstone(path) and (wanted.is_stated or parameter or z0):
         raise InputError(
             "--parameter, --z0, --fmin, --fmax and --points apply only to Touchstone output", path
         )
@@ -88,61 +88,82 @@ def convert(
     progress("reading", 0.0)
     loaded = load(source, dialect)
     check_target(path, loaded.files)
-    data, notes, comments = loaded.data, [], [f"converted from {loaded.name}"]
-    if isinstance(data, Spef | Netlist) and not holds_one_model(path):
-        if isinstance(data, Spef):
-            write_atomically(path, render_parasitics(data, data.wiring, [], path))
-            return Conversion(data.notes, loaded.files)
-        write_atomically(path, render_rewritten(data, Rewrite(), path))
-        return Conversion(data.warnings, loaded.files)
-    if isinstance(data, Spef):
+    data, comments = loaded.data, [f"converted from {loaded.name}"]
+    notes: list[str] = []
+    if isinstance(data, Netlist) and holds_one_model(path):
+        data = _subcircuit(data, subckt, notes, comments)
+    written: str | bytes
+    if isinstance(data, Spef) and not holds_one_model(path):
+        written, notes = render_parasitics(data, data.wiring, [], path), list(data.notes)
+    elif isinstance(data, Netlist):
+        written, notes = render_rewritten(data, Rewrite(), path), list(data.warnings)
+    elif isinstance(data, Spef):
         raise InputError("SPEF is written as SPEF or as a SPICE subcircuit", loaded.origin)
-    if isinstance(data, Netlist):
-        hierarchy = Hierarchy(data)
-        body = hierarchy.only_subcircuit(subckt)
-        notes += [
-            *data.warnings,
-            *[f"the parameters of {body.title} are at their defaults"] * bool(body.defaults),
-        ]
-        comments.append(f"ports: {' '.join(body.nodes[pin] for pin in body.pins)}")
-        data = linear_subcircuit(hierarchy, body)[1]
-    if isinstance(data, Macromodel) and not is_touchstone(path):
+    elif is_touchstone(path):
+        samples = wanted.samples(data, z0, jobs, progress, loaded.origin)
+        notes += samples.notes
+        if len(set(samples.z0)) > 1 and format_suffix(path) != ".ts":
+            notes.append("references that differ take version 1.1; for older readers, write .ts or give --z0")
+        comments += quality_lines(data.quality) if isinstance(data, Macromodel) else []
+        written = render_samples(samples, path, comments, parameter)
+    elif isinstance(data, Macromodel):
         written = render_as(data, path)
     elif isinstance(data, Descriptor) and format_suffix(path) == ".mat":
         written = render_mat(data, "; ".join(["H(s) = L (G + sC)^-1 B", *comments]))
-    elif not is_touchstone(path):
-        verb = "fit" if isinstance(data, Samples) else "reduce"
-        raise InputError(
-            f"{format_suffix(path) or 'this format'} holds a model; `{verb}` makes one", loaded.origin
-        )
     else:
-        if isinstance(data, Samples):
-            if is_swept:
-                raise InputError(
-                    "sampled data is not resampled; `fit` gives a model that can be", loaded.origin
-                )
-            samples = data
-        elif isinstance(data, Macromodel):
-            low, high = check_band(data.quality.fmin if fmin is None else fmin, fmax or data.quality.fmax)
-            samples = model_samples(data, sweep(low, high, points) if is_swept else None)
-            comments += quality_lines(data.quality)
-            notes += ["the sweep goes beyond the band of the model"] * (
-                low < data.quality.fmin or high > data.quality.fmax
-            )
-        else:
-            f = sweep(*check_band(fmin or 0.0, fmax or DEFAULT_FMAX), points)
-            samples = _solved(data, f, z0 or Z0, jobs, progress, loaded.origin)
-            notes.append(f"{len(f)} points, {band(f[0], f[-1])}; --fmin, --fmax and --points set them")
-        notes += samples.notes
-        samples = samples if z0 is None else samples.referred_to(np.full(samples.ports, z0))
-        if len(set(samples.z0)) > 1 and format_suffix(path) != ".ts":
-            notes.append(
-                "the references differ by port, which takes version 1.1; "
-                "for older readers, write .ts or give --z0"
-            )
-        written = render_samples(samples, path, comments, parameter)
+        verb = "fit" if isinstance(data, Samples) else "reduce"
+        raise InputError(f"{path.name} would hold a model; `{verb}` makes one", loaded.origin)
     write_atomically(path, written)
     return Conversion(tuple(notes), loaded.files)
+
+
+def _subcircuit(netlist: Netlist, name: str | None, notes: list[str], comments: list[str]) -> Descriptor:
+    """The matrices of the one linear subcircuit. Adds to `notes` and `comments`."""
+    hierarchy = Hierarchy(netlist)
+    body = hierarchy.only_subcircuit(name)
+    notes += netlist.warnings
+    if body.defaults:
+        notes.append(f"the parameters of {body.title} are at their defaults")
+    comments.append(f"ports: {' '.join(body.nodes[pin] for pin in body.pins)}")
+    return linear_subcircuit(hierarchy, body)[1]
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """The frequencies that the user asked for, as far as any were."""
+
+    fmin: float | None
+    fmax: float | None
+    points: int | None
+
+    @property
+    def is_stated(self) -> bool:
+        return (self.fmin, self.fmax, self.points) != (None, None, None)
+
+    def within(self, fmin: float, fmax: float) -> Array:
+        """With `fmin` and `fmax` for the ends that were not stated."""
+        return sweep(*check_band(fmin if self.fmin is None else self.fmin, self.fmax or fmax), self.points)
+
+    def samples(
+        self,
+        data: Samples | Macromodel | Descriptor,
+        z0: float | None,
+        jobs: int | None,
+        progress: Progress,
+        origin: Path | None,
+    ) -> Samples:
+        if isinstance(data, Descriptor):
+            f = self.within(0.0, DEFAULT_FMAX)
+            note = f"{len(f)} points, {band(f[0], f[-1])}; --fmin, --fmax and --points set them"
+            return replace(_solved(data, f, z0 or Z0, jobs, progress, origin), notes=(note,))
+        if isinstance(data, Macromodel):
+            low, high = data.quality.fmin, data.quality.fmax
+            data = model_samples(data, self.within(low, high) if self.is_stated else None)
+            if data.f[0] < low or data.f[-1] > high:
+                data = replace(data, notes=("the sweep goes beyond the band of the model",))
+        elif self.is_stated:
+            raise InputError("sampled data is not resampled; `fit` gives a model that can be", origin)
+        return data if z0 is None else data.referred_to(np.full(data.ports, z0))
 
 
 def _solved(

@@ -51,8 +51,7 @@ def fit(
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> Model:
-    """Fit a passive model to a Touchstone file or a `skrf.Network`, and write it to `output` if that is
-    given.
+    """Fit a passive model to a Touchstone file or a `skrf.Network`; write it if `output` is given.
 
     The other arguments are the options of `netlist-mor fit`. A missed tolerance is no exception: see
     `Model.met`. Clearly active data raises `PassivityError`, unless `passivity` is false.
@@ -88,13 +87,9 @@ def fit(
             raise PassivityError(
                 f"{origin or loaded.name}: the data is active, with {gain}; --no-passivity fits it as it is"
             )
-        weighting = (
-            weight
-            if weight != "auto"
-            else "impedance"
-            if is_supply(samples) and not found.is_active
-            else "uniform"
-        )
+        weighting = weight
+        if weight == "auto":
+            weighting = "impedance" if is_supply(samples) and not found.is_active else "uniform"
         problem, goal = _problem(samples, found, aim, weighting, passivity)
         most = min(max_order or MAX_POLES, len(samples.f))
         fitter = Fitter(goal, most, norm if passivity else None, pool, progress)
@@ -147,8 +142,9 @@ def fit(
 def _problem(
     samples: Samples, found: Diagnosis, tol: float, weighting: str, passivity: bool
 ) -> tuple[Problem, float]:
-    """The problem, and the error that its solution may have. Making the data reciprocal
-    uses up some of it.
+    """The problem, and the error that its solution may have.
+
+    Making the data reciprocal uses up some of it.
     """
     is_reciprocal = found.asymmetry <= 0.4 * tol and (weighting == "uniform" or found.asymmetry <= 1e-9)
     if is_reciprocal:
@@ -162,8 +158,9 @@ def _problem(
 
 
 def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool) -> tuple[Attempt, bool]:
-    """The fit, and whether it holds the DC point. By default it does, if that is
-    physical and costs little.
+    """The fit, and whether it holds the DC point.
+
+    By default it does, if that is physical and costs little.
     """
     point: Array = problem.data[0].real
     point = point if fitter.norm is None else clip_gain(point, 1 - 1e-9)

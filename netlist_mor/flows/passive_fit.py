@@ -40,10 +40,8 @@ class Fitter:
 
     def run(self, problem: Problem, *, may_relax: bool) -> Attempt:
         """With `may_relax`, weights give way where no model can follow them."""
-        solution, strict = (
-            fit_to_target(problem, self.max_order, self.pool, progress=self.progress),
-            problem.weights,
-        )
+        strict = problem.weights
+        solution = fit_to_target(problem, self.max_order, self.pool, progress=self.progress)
         for _ in range(3 * may_relax):
             if solution.error <= 1.5 * problem.target or problem.weights.max() <= 1:
                 break
@@ -54,9 +52,7 @@ class Fitter:
         return self._make_passive(problem, solution, strict, may_relax)
 
     def _make_passive(self, problem: Problem, solution: Solution, weights: Array, is_guide: bool) -> Attempt:
-        """Where passivity costs accuracy, add poles where it binds; where it costs
-        little, fit more closely.
-        """
+        """Where passivity costs accuracy, add poles where it binds; otherwise fit more closely."""
         best: Attempt | None = None
         slack, setbacks = 0.15 * problem.target * np.sqrt(problem.data.size), 0
         for _ in range(_ATTEMPTS):
@@ -77,11 +73,7 @@ class Fitter:
             else:
                 setbacks += 1
             room = self.max_order - solution.poles.order
-            if (
-                setbacks > (latest.error < 1.5 * self.goal) + 2 * (latest.error < 1.08 * self.goal)
-                or room < 2
-                or latest.error < 1.02 * solution.error > self.goal * 1.2
-            ):
+            if room < 2 or self._is_futile(latest, setbacks):
                 break
             slack *= 0.6
             if latest.error > 1.04 * solution.error and setbacks % 2 == 0 and len(binding):
@@ -92,6 +84,12 @@ class Fitter:
                 solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
         assert best is not None
         return best
+
+    def _is_futile(self, latest: Attempt, setbacks: int) -> bool:
+        """The nearer the goal, the more attempts that gain nothing are allowed."""
+        shortfall = latest.error / self.goal
+        is_at_floor = shortfall > 1.2 and latest.error < 1.02 * latest.unconstrained.error
+        return is_at_floor or setbacks > (3 if shortfall < 1.08 else 1 if shortfall < 1.5 else 0)
 
     def _start(self, problem: Problem, solution: Solution, weights: Array) -> tuple[Rational, Array]:
         """The model to perturb, and the directions in which it may move, at a cost set by `weights`."""

@@ -78,8 +78,9 @@ class PieceReducer:
         return self.body.title + (f", {counted(pieces, 'piece')}" if partition.count > pieces else "")
 
     def _for_elimination(self, partition: Partition) -> Array:
-        """The pieces of plain wiring between devices. Resistors alone lose nothing, so
-        they may be anywhere.
+        """The pieces of plain wiring between devices.
+
+        Resistors alone lose nothing, so they may be anywhere.
         """
         circuit, labels = self.flat.circuit, partition.row_labels
         has_devices = (

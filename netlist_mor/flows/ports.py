@@ -76,8 +76,9 @@ def pin_promise(
 
 
 def _load_scale(circuit: Circuit, system: Descriptor, fmax: float) -> float:
-    """By the least DC resistance from a pin to the others. A signal line of low loss is
-    no milliohm network.
+    """By the least DC resistance from a pin to the others.
+
+    A signal line of low loss is no milliohm network.
     """
     resistors, inductors, capacitors = (
         circuit.value[circuit.kind == kind] for kind in (Kind.R, Kind.L, Kind.C)

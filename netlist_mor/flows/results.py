@@ -39,8 +39,9 @@ class Model(Macromodel):
 
     @property
     def met(self) -> bool:
-        """False if the model misses a tolerance that the user stated. `quality.met`
-        holds for any tolerance.
+        """False if the model misses a tolerance that the user stated.
+
+        `quality.met` holds for any tolerance.
         """
         return self.quality.met or not self._is_binding
 

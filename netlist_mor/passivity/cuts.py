@@ -97,8 +97,9 @@ class CuttingPlanes(Perturbation):
         self._cuts = replace(cuts, multipliers=multipliers).where(multipliers > weakest)
 
     def _gram(self, cuts: _Cuts, reach: Array, point: Array) -> Array:
-        """The inner products of the cuts' gradients. With one group, they are products
-        of three small ones.
+        """The inner products of the cuts' gradients.
+
+        With one group, they are products of three small ones.
         """
         u, v = cuts.u.conj(), cuts.v
         if len(reach) > 1:

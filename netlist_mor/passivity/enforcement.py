@@ -23,8 +23,9 @@ _FEW_PORTS = 10
 
 
 def gramian_freedom(poles: Poles, *, keep_dc: bool) -> Array:
-    """F for the paper's norm: the energy of the change over all frequencies. The
-    constant term cannot move.
+    """F for the paper's norm: the energy of the change over all frequencies.
+
+    The constant term cannot move.
     """
     values = np.concatenate([poles.values, poles.values[poles.is_pair].conj()])
     mix = poles.residues(np.eye(poles.order + 1))[:, :-1]

@@ -45,8 +45,9 @@ _MERGE = 1.0  # of a bound that is far from tight, as moves in both directions c
 
 @dataclass(frozen=True)
 class Shrunk:
-    """`home` gives the node id that each terminal has now. `errors` goes by (measure,
-    net of the original).
+    """`home` gives the node id that each terminal has now.
+
+    `errors` goes by (measure, net of the original).
     """
 
     network: Network

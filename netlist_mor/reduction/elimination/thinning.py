@@ -44,8 +44,9 @@ def _affordable(payers: Array, costs: Array, allowed: Array) -> Array:
 
 
 def drop_weak_resistors(network: Network, budget: Array) -> Network:
-    """Drop the resistors that carry under `budget` of the current between their ends. A
-    spanning tree stays.
+    """Drop the resistors that carry under `budget` of the current between their ends.
+
+    A spanning tree stays.
     """
     rows, columns, siemens = network.edges
     count = len(network)
