@@ -78,11 +78,14 @@ def main(path: Path, analysis: str) -> None:
         )
     if analysis == "tran":
         ours = np.array([np.interp(times, points, row) for row in ours])
+        differs = np.abs(ours[:, 0] - true[:, 0]) > 0.1  # a latch may wake up in either state
+        print(f"{differs.sum()} terminals differ at the operating point")
     errors = np.abs(ours - true).max(axis=1) / np.abs(true).max()
     print(
         f"{analysis}, {len(true)} terminals: worst {errors.max():.2%} "
         f"of the swing; {before:.1f} s -> {after:.1f} s"
     )
+    print(f"{(errors > 0.01).sum()} terminals are off by more than 1 %")
 
 
 if __name__ == "__main__":

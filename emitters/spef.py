@@ -22,9 +22,7 @@ def render_spef(spef: Spef, wiring: Wiring, comments: Sequence[str]) -> str:
     capacitors = wiring.capacitors
     first, second = spef.net_of[capacitors.ends].T
     mirrored = capacitors.where(first != second)
-    both = Branches(
-        np.vstack([capacitors.ends, mirrored.ends[:, ::-1]]), np.append(capacitors.values, mirrored.values)
-    )
+    both = capacitors + Branches(mirrored.ends[:, ::-1], mirrored.values)
     sections = {
         "*CAP": (both, farads),
         "*RES": (wiring.resistors, ohms),

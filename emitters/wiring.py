@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from netlist_mor.models.network import Wiring
+from netlist_mor.models.network import SHORT_OHMS, Wiring
 
 
 def render_wiring(wiring: Wiring, names: Sequence[str], prefix: str) -> str:
-    """`names` goes by node. The names of the elements hold `prefix`."""
+    """`names` goes by node. The names of the elements hold `prefix`. No resistor is written as 0 Ω."""
     cards = [
-        f"{letter}{prefix}{k} {names[a]} {names[b]} {value:.8e}\n"
+        f"{letter}{prefix}{k} {names[a]} {names[b]} {value or SHORT_OHMS * (letter == 'R'):.8e}\n"
         for letter, branches in zip(
             "RCL", (wiring.resistors, wiring.capacitors, wiring.inductors), strict=True
         )

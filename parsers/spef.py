@@ -110,8 +110,15 @@ class _Reader:
                 continue
             key = words[0].upper()
             if key == "*END":
-                name = self._expanded([*lines[start].split(), ""][1], start + 1)
-                return SpefNet(name, "\n".join(head), places, "\n".join(lines[number:stop]).strip())
+                _, name, total, *_ = *lines[start].split(), "", ""
+                farads = self._value(total, start + 1) * self._units["*C_UNIT"]
+                return SpefNet(
+                    self._expanded(name, start + 1),
+                    farads,
+                    "\n".join(head),
+                    places,
+                    "\n".join(lines[number:stop]).strip(),
+                )
             if key in _SECTIONS:
                 section = key
             elif section != "*CONN":

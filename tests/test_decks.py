@@ -201,6 +201,7 @@ def test_the_impedance_of_a_supply_is_right_in_its_valleys(write):
     [
         (".control\nrun\nforeach k 10 20\nprint v(n$k)\nend\n.endc", " n20 "),
         (".control\nrun\nprint v(b) tran1.n70\n.endc", " n70 "),
+        (".control\nrun\nlet y = v(b) + n71[20]\n.endc", " n71 "),
         (".probe v(b) V([n5])", " n5 "),
         (".probe v(b) V(R30:1)", "R30 n30 n31 "),
         (".option rshunt=1meg\n.save v(b)", "R200 n200 n201 "),

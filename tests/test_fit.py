@@ -186,3 +186,15 @@ def test_the_pyspice_example(ngspice):
     ).stdout.split()
     assert 0.65 < float(words[-7]) < 0.85  # the edge at 0.25 ns, and 0.4 ns of line
     assert float(words[-2]) == pytest.approx(1.5, abs=0.05)
+
+
+def test_a_wrong_impedance_fails_although_s_is_right(tmp_path, ngspice):
+    def milliohms(value):
+        return network(np.full((len(F), 1, 1), (value / 1e3 - 50) / (value / 1e3 + 50) + 0j))
+
+    netlist_mor.fit(milliohms(10), tmp_path / "m.sp")
+    assert netlist_mor.verify(milliohms(10), tmp_path / "m.sp").met
+    wrong = netlist_mor.verify(milliohms(1), tmp_path / "m.sp")
+    assert wrong.error < 1e-3
+    assert not wrong.met
+    assert netlist_mor.fit(milliohms(0)).met

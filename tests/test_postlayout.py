@@ -120,7 +120,8 @@ def test_one_subcircuit_per_net_across_includes(write):
         write(f'*\n.include "a.pex"\n.subckt a in out\n{device}.include "a.pxi"\n.ends\n')
     ).netlist
     assert ".include" not in text
-    assert "PM_A" not in text
+    assert ".subckt PM_A" not in text
+    assert "x_PM_A" not in text
     assert len(cards(text, "RC")) <= 4
     assert re.search(r"XM1 out\n\* a remark\n\+ (in|N_g) 0 0 nfet w=1u l=1u \$X=1\n", text)
 
@@ -180,3 +181,22 @@ def test_real_extractions(corpus, name, most):
     result = netlist_mor.reduce(corpus / "netlists/postlayout" / name)
     assert len(cards(result.netlist, "RC")) <= most
     assert result.error <= 0.01
+
+
+def test_an_element_wired_to_a_node_inside_a_call(write, ngspice):
+    for device in ("", "D1 0 b d\n.model d d\n"):
+        block = f".subckt s a b\n{ladder('a', 'b', 100, farads=1e-16)}{device}.ends\n"
+        original = write(f"t\n{block}V1 a 0 1\nX1 a b s\nRz x1.n50 0 50\n.op\n.save v(b)\n.end\n")
+        netlist_mor.reduce(original, original.with_name("out.sp"))
+        assert run_deck(original.with_name("out.sp"))["Operating"].vectors["v(b)"][0] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("size", "merges"), [("", True), ("m=500", False), ("mult=500", False), ("mf=500", False)]
+)
+def test_a_strong_device_keeps_the_resistance_in_its_path(write, size, merges):
+    text = (
+        f"*\n.subckt s a g\n{ladder('a', 'd', 20, ohms=0.2, farads=1e-18)}X1 "
+        f"d g 0 0 nfet w=1 l=1 {size}\n.ends\n"
+    )
+    assert ("X1 a g" in netlist_mor.reduce(write(text)).netlist) == merges

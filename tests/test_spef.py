@@ -135,3 +135,14 @@ def test_real_files(corpus, tmp_path, name, factor):
     (part,) = netlist_mor.reduce(source, tmp_path / "out.spef").parts
     assert factor * part.elements_after <= part.elements_before
     assert_same_nets(source, tmp_path / "out.spef")
+
+
+def test_lumped_nets_are_whole_in_spice(write, tmp_path, ngspice):
+    lumps = (
+        "*D_NET a 5\n*CONN\n*I u:Z O\n*I v:A I\n*CAP\n1 a:1 "
+        "5\n*END\n*D_NET b 7\n*CONN\n*P b I\n*I w:A I\n*END\n"
+    )
+    netlist_mor.convert(write(HEADER + lumps, "in.spef"), tmp_path / "out.sp")
+    for pin, farads in ((0, 5e-15), (2, 7e-15)):
+        (volts,) = pin_voltages(tmp_path / "out.sp", "top", [2e3] * 4, pin, [".ac lin 1 10g 10g"]).values()
+        assert volts[0, pin + 1] == pytest.approx(1 / (1e-3 + 2j * np.pi * 1e10 * farads), rel=1e-5)

@@ -1,5 +1,6 @@
 """What the devices on a net can drive and load, judged from their cards alone, as no model may be at hand."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from netlist_mor.circuit.scope import Scope, Varies
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.expression import Expression
-from netlist_mor.models.netlist import Body
+from netlist_mor.models.netlist import SIZES, Body
 from netlist_mor.models.network import PIN_SIEMENS, Terminals
 
 # A transistor's saturation current over its supply, per square of channel; this varies little between
@@ -27,7 +28,9 @@ _P_TYPE = re.compile(r"p(?:mos|fet|ch)|^p")
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """A card whose first fields are `nodes`. `sizes` holds its w, l and m, where it has them."""
+    """A card whose first fields are `nodes`. `sizes` holds its width, length and multipliers, where it has
+    them.
+    """
 
     line: int
     nodes: tuple[int, ...]
@@ -67,11 +70,11 @@ def terminals_of(
     is_terminal, pulls_up = is_pin | is_fixed, np.zeros(len(nets), bool)
     siemens, farads = np.zeros(len(nets)), np.zeros(len(nets))
     for device in devices:
-        width, length, copies = (_size(device, key, scope) for key in "wlm")
+        width, length, *factors = (_size(device, key, scope) for key in SIZES)
         width, length = (
             size * 1e-6 if size > 1e-2 else size for size in (width, length)
         )  # in microns, by .option scale
-        nodes, copies = device.nodes, copies or 1.0
+        nodes, copies = device.nodes, math.prod(factor or 1.0 for factor in factors)
         if device.is_transistor and width and length:
             is_p = bool(_P_TYPE.search(device.model))
             is_dummy = nets[nodes[0]] == nets[nodes[2]]

@@ -30,6 +30,9 @@ class Named:
         self.nodes: dict[Body, set[int]] = defaultdict(set)
         self.probed: dict[Body, set[int]] = defaultdict(set)
         """Those of `nodes` that more than a device's own terminal names."""
+        self.loaded: dict[Body, set[int]] = defaultdict(set)
+        """Those of `nodes` to which something is connected from outside, by a path such as `x1.n5`."""
+        self.is_wired_by_path = False
         self.cards: dict[Body, dict[int, str]] = defaultdict(dict)
         self.top_nodes: dict[str, None] = {}
         self.top_elements: dict[str, None] = {}
@@ -40,6 +43,7 @@ class Named:
         self._calls = cache(lambda body: {x.name.lower(): (x, called) for x, called in hierarchy.calls(body)})
         top = hierarchy.netlist.top
         for body in top.walk():
+            self._note_paths(body)
             for card in body.cards:
                 nodes = [
                     found
@@ -64,11 +68,35 @@ class Named:
                 pins = {body.node_index[name] for name in body.node_index.keys() & annotations.pins}
                 self.nodes[body] |= pins
                 self.probed[body] |= pins
+                self.loaded[body] |= {
+                    node for node in pins if body.nodes[node].lower() == annotations.ground.lower()
+                }
         for name in keep:
             found = {body: self._node(body, name.lower(), patterns=True) for body in (top, *roots)}
             if not any(found.values()) and name != "0":
                 raise InputError(f'--keep: there is no node "{name}"', hierarchy.netlist.file)
             self.top_nodes |= dict.fromkeys(found[top])
+
+    def _note_paths(self, body: Body) -> None:
+        """An element or a device that is wired straight to a node inside one of the body's calls."""
+        if not body.instances:
+            return
+        terminals = (name for card in body.cards if card.is_device for name in card.nodes)
+        for name in (*body.node_index, *terminals):
+            inner, rest = body, name
+            while (
+                name[0] == "x"
+                and (inner is body or rest not in inner.node_index)
+                and (path := self._descend(inner, rest))
+            ):
+                self.cards[inner][path[0]] = _REASON
+                _, inner, rest = path
+            if inner is not body:
+                self.is_wired_by_path = True
+                for where, node in ((body, name), (inner, rest)):
+                    found = {where.node_index[node]} if node in where.node_index else set()
+                    self.nodes[where] |= found
+                    self.loaded[where] |= found
 
     def _check_probes(self, body: Body, card: Card) -> None:
         """PSpice's `V(R1)` and `V(R1:1)` name an element. Anything else that is no node is a mistake."""
@@ -77,7 +105,11 @@ class Named:
                 continue
             if self._element(body, name.partition(":")[0]):
                 self.probes_terminals = True
-            elif not card.in_control and not name.startswith("x"):
+            elif (
+                not card.in_control
+                and name[0] != "x"
+                and not any(c.is_device and name in c.nodes for c in body.cards)
+            ):
                 self.warnings.append(
                     self._hierarchy.netlist.listing.remark(card.line, f"there is no node {name}")
                 )

@@ -45,6 +45,8 @@ class Probes:
 
 def find_probes(netlist: Netlist, named: Named, circuit: Circuit) -> Probes | str:
     """The probes, or why a model of the whole deck could not serve them."""
+    if named.is_wired_by_path:
+        return "an element is wired to a node inside a subcircuit"
     if named.probes_terminals:
         return "it probes the voltage of an element"
     nodes = _locate(list(named.top_nodes), circuit.node_names)

@@ -9,28 +9,33 @@ from netlist_mor.models.samples import Samples, rms
 IMPEDANCE_RATIO = 5.0
 """The RMS relative error of the impedances is aimed at this many times the tolerance."""
 
+IMPEDANCE_LIMIT = 50.0
+"""Above this many times the tolerance, the impedances are wrong, however right S is."""
+
 _OPEN, _SHORT = 2000.0, 1e-4  # ohms
 
 
 def immittances(S: Array, z0: Array) -> tuple[Array, Array]:
-    """By (frequency, 2 × port): the impedance of each port with the others open, then with them shorted.
+    """By (frequency, 2 × port): each port's Z/z0 with the others open, then its Y·z0 with them shorted.
 
-    Also their relative change per unit error in S. Open and short are slightly less than ideal, so both
-    exist.
+    Also their change per unit error in S. Open and short are slightly less than ideal, so both exist.
     """
     values, changes = [], []
     for load in (_OPEN, _SHORT):
         reflection = (load - z0) / (load + z0)
         onward = np.linalg.inv(np.eye(len(z0)) - S * reflection)
         back = np.linalg.inv(np.eye(len(z0)) - reflection[:, None] * S)
-        own = np.diagonal(onward @ S, axis1=1, axis2=2)
         # What is seen at a port includes its own load: across it if open, in series if shorted.
-        seen = 1 + (reflection + np.sign(reflection)) * own
-        values.append(seen)
-        changes.append(
-            2 * np.linalg.norm(onward, axis=2) * np.linalg.norm(back, axis=1) / (np.abs(seen) + 1e-300)
-        )
+        values.append(1 + (reflection + np.sign(reflection)) * np.diagonal(onward @ S, axis1=1, axis2=2))
+        changes.append(2 * np.linalg.norm(onward, axis=2) * np.linalg.norm(back, axis=1))
     return np.hstack(values), np.hstack(changes)
+
+
+def _levels(values: Array, z0: Array) -> Array:
+    """What an error in `immittances` counts against: nothing is lower than a short, or
+    higher than an open.
+    """
+    return np.asarray(np.maximum(np.abs(values), np.append(_SHORT / z0, z0 / _OPEN)))
 
 
 def is_supply(samples: Samples) -> bool:
@@ -43,14 +48,15 @@ def is_supply(samples: Samples) -> bool:
 def impedance_error(samples: Samples, S: Array) -> float:
     """The RMS relative error of the impedances, at the port that has the worst."""
     true, ours = (immittances(each, samples.z0)[0] for each in (samples.s, S))
-    return max(rms(column) for column in (ours / (true + 1e-300) - 1).T)
+    return max(rms(column) for column in ((ours - true) / _levels(true, samples.z0)).T)
 
 
 def weights(samples: Samples, weighting: str) -> Array:
     """By (group, frequency). None is under 1, so the weighted error bounds the plain one."""
     S = samples.s
     if weighting == "impedance":
-        changes = immittances(S, samples.z0)[1]
+        values, changes = immittances(S, samples.z0)
+        changes /= _levels(values, samples.z0)
         return np.asarray(np.clip(np.sqrt((changes**2).mean(axis=1)) / IMPEDANCE_RATIO, 1, 1e6)[None])
     if weighting == "relative":
         return np.asarray(1 / np.clip(np.abs(S), FLOOR**2, 1).reshape(len(S), -1).T)

@@ -11,7 +11,7 @@ from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.flows.pieces import PieceReducer
 from netlist_mor.models.macromodel import Macromodel
-from netlist_mor.models.netlist import Body
+from netlist_mor.models.netlist import Body, Kind
 from netlist_mor.models.rewrite import Rewrite
 from netlist_mor.models.wording import counted, some
 from netlist_mor.reduction.methods import Engine
@@ -68,6 +68,11 @@ class BodyReducer:
     def _reduce(self, body: Body, *, may_freeze: bool, quietly: bool = False) -> set[int]:
         """Returns the lines of the X cards that were absorbed."""
         keep = self._calls_to_keep(body) | self.named.cards[body]
+        if not self.hierarchy.contents[body].is_linear:  # it would keep a whole net from being eliminated
+            is_negative = (body.elements.kind == Kind.R) & (body.elements.value < 0)
+            keep |= dict.fromkeys(
+                body.elements.line[is_negative].tolist(), f"{_DEPENDS}a negative resistance"
+            )
         flat = self._flattener.flatten(body, self.hierarchy.scope(body, own_parameters_open=True), keep)
         frozen: list[str] = []
         if may_freeze and body.defaults and body not in self._overridden and len(flat.kept) > len(keep):

@@ -10,7 +10,7 @@ from netlist_mor.errors import InputError, PassivityError
 from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
 from netlist_mor.fitting.order import smoothness
 from netlist_mor.fitting.problem import Problem
-from netlist_mor.fitting.weights import IMPEDANCE_RATIO, impedance_error, is_supply, weights
+from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply, weights
 from netlist_mor.flows.inputs import Source, load
 from netlist_mor.flows.outputs import StrPath, holds_one_model
 from netlist_mor.flows.passive_fit import Attempt, Fitter
@@ -103,6 +103,18 @@ def fit(
         f"RMS of the error in S over the {len(samples.f):,} samples; "
         f"at worst {np.abs(S - samples.s).max():.2g}"
     )
+    shortfall = None if error <= aim else _cause(attempt, found, aim, most, len(samples.f), passivity)
+    notes = list(samples.notes)
+    if weighting == "impedance":
+        in_ohms = impedance_error(samples, S)
+        notes.append(
+            f"fitted as a supply network: its impedances are within {percent(in_ohms)} RMS at the worst port"
+        )
+        if shortfall is None and in_ohms > IMPEDANCE_LIMIT * aim:
+            cause = _cause(attempt, found, aim, most, len(samples.f), passivity)
+            shortfall = f"S is within the tolerance, but the impedances are not right: {cause}"
+    if found.is_undersampled or poles > 0.75 * len(samples.f):
+        notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
     quality = Quality(
         method=f"vector fitting with {counted(poles, 'common pole')}",
         fmin=float(samples.f[0]),
@@ -112,14 +124,17 @@ def fit(
         measure=measure,
         passive=is_passive,
         stable=system.is_stable,
-        met=error <= aim,
+        met=shortfall is None,
         dc_error=float(np.abs(S[0] - samples.s[0]).max()) if samples.f[0] == 0 else None,
-        shortfall=None if error <= aim else _cause(attempt, found, aim, most, len(samples.f), passivity),
+        shortfall=shortfall,
         proof="test",
     )
-    notes = [*samples.notes, *_remarks(samples, S, found, weighting, poles, aim)]
     if dc == "auto" and samples.f[0] == 0 and not is_exact:
-        notes.append("the DC point is fitted like any other, as holding it exactly costs accuracy")
+        notes.append(
+            "the DC point is fitted like any other, as it is not physical, or holding it costs accuracy"
+        )
+    if dc == "exact" and (quality.dc_error or 0) > aim:
+        notes.append("the DC point is not real and passive, so the nearest one that is, is held")
     pins, z0 = port_pins(samples.ports, reference), tuple(samples.z0.tolist())
     data = Macromodel(
         loaded.name,
@@ -190,21 +205,3 @@ def _cause(attempt: Attempt, found: Diagnosis, tol: float, most: int, count: int
     return (
         "more poles do not help: the data is noisy, or not quite causal" + " and passive at once" * passivity
     )
-
-
-def _remarks(
-    samples: Samples, S: Array, found: Diagnosis, weighting: str, poles: int, tol: float
-) -> list[str]:
-    notes = []
-    if weighting == "impedance":
-        error = impedance_error(samples, S)
-        warning = "; the data allows no better: check Z where it matters to you" * (
-            error > 10 * IMPEDANCE_RATIO * tol
-        )
-        notes.append(
-            "fitted as a supply network: its impedances are within "
-            f"{percent(error)} RMS at the worst port{warning}"
-        )
-    if found.is_undersampled or poles > 0.75 * len(samples.f):
-        notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
-    return notes

@@ -7,14 +7,11 @@ import numpy as np
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Quality
-from netlist_mor.models.network import PIN_SIEMENS, Branches, Network, Terminals, Wiring
+from netlist_mor.models.network import PIN_SIEMENS, SHORT_OHMS, Branches, Network, Terminals, Wiring
 from netlist_mor.models.wording import percent
 from netlist_mor.numerics.graph import components
 from netlist_mor.reduction.elimination.budget import MEASURES, shrink
 from netlist_mor.reduction.methods import Engine
-
-SHORT_OHMS = 1e-6
-"""A short is taken as this, so that it can join two pins; any other is eliminated like a resistor."""
 
 _INDUCTANCE_SHARE = 0.05
 
@@ -104,8 +101,7 @@ def _without_slight_inductors(
     bounds = omega * np.bincount(own, np.abs(inductors.values), len(admittance)) * admittance
     bounds[own[wiring.couplings.ends]] = np.inf
     is_slight = bounds[own] <= budget
-    shorts = np.vstack([wiring.resistors.ends, inductors.ends[is_slight]])
-    resistors = Branches(shorts, np.append(wiring.resistors.values, np.zeros(is_slight.sum())))
+    resistors = wiring.resistors + Branches(inductors.ends[is_slight], np.zeros(is_slight.sum()))
     couplings = replace(wiring.couplings, ends=(np.cumsum(~is_slight) - 1)[wiring.couplings.ends])
     return Wiring(resistors, wiring.capacitors, inductors.where(~is_slight), couplings), np.where(
         bounds <= budget, bounds, 0

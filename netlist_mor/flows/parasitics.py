@@ -64,7 +64,7 @@ def eliminate_wiring(
     unknown = (card for card in body.cards if card.is_device and card.line not in lines)
     others = Flat(flat.circuit, {line: why for line, why in flat.kept.items() if line not in lines})
     on_cards = {body.node_index[name] for card in unknown for name in card.nodes if name in body.node_index}
-    is_pin = port_mask(hierarchy.netlist, body, others, on_cards)
+    is_pin = port_mask(hierarchy.netlist, body, others, on_cards | named.loaded[body])
     is_fixed = np.zeros(count, bool)
     is_fixed[list(named.probed[body])] = True
     edges = wiring.resistors.ends

@@ -1,6 +1,6 @@
 """The linear pieces of one body, each by the cheapest method: node elimination, projection, or none."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -83,8 +83,14 @@ class PieceReducer:
         Resistors alone lose nothing, so they may be anywhere.
         """
         circuit, labels = self.flat.circuit, partition.row_labels
+        hierarchy = self.hierarchy
         has_devices = (
-            not self.hierarchy.contents[self.body].is_linear or self.hierarchy.netlist.annotations is not None
+            any(card.keyword[0] in "mdqjzn" for card in self.body.cards)
+            or any(
+                not called or not hierarchy.contents[called].is_linear
+                for _, called in hierarchy.calls(self.body)
+            )
+            or hierarchy.netlist.annotations is not None
         )
         is_resistive = np.bincount(labels, circuit.kind != Kind.R) == 0
         is_suited = (
@@ -129,16 +135,19 @@ class PieceReducer:
         names = circuit.node_names.tolist()
         names[own:] = [name.replace(".", "__") for name in names[own:]]  # a dot would be taken for hierarchy
         rewrite.renamed |= eliminated.renamed(names, nodes)
-        places = np.full(len(names), owners.min())
+        places, wiring = np.full(len(names), owners.min()), eliminated.wiring
         if annotations := self.hierarchy.netlist.annotations:
             places = self._first_lines(rows, places) if not len(circuit.k) else places
             names[0] = names[0] if circuit.used_nodes[0] else annotations.ground
+            ends = (
+                wiring.capacitors.ends
+            )  # a capacitor goes with its first node, which must not be the ground net
+            is_turned = ~np.isin(ends[:, :1], wiring.resistors.ends) & (ends[:, 1:] > 0)
+            wiring = replace(
+                wiring, capacitors=replace(wiring.capacitors, ends=np.where(is_turned, ends[:, ::-1], ends))
+            )
             is_gone = nodes.copy()
-            for branches in (
-                eliminated.wiring.resistors,
-                eliminated.wiring.capacitors,
-                eliminated.wiring.inductors,
-            ):
+            for branches in (wiring.resistors, wiring.capacitors, wiring.inductors):
                 is_gone[branches.ends] = False
             gone = {names[node].lower() for node in np.flatnonzero(is_gone).tolist()}
             lines = [
@@ -147,8 +156,8 @@ class PieceReducer:
                 if name in gone and line in self.body.lines
             ]
             rewrite.removed.append(np.array(lines, int))
-        for line, wiring in eliminated.wiring.split(np.where(nodes, places, -1)).items():
-            rewrite.inserted[line] = part, WiringBlock(wiring, names)
+        for line, section in wiring.split(np.where(nodes, places, -1)).items():
+            rewrite.inserted[line] = part, WiringBlock(section, names)
 
     def _first_lines(self, rows: Array, otherwise: Array) -> Array:
         """By node: the line of its net's first resistor, so that a DSPF net stays in its own section."""

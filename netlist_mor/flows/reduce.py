@@ -178,6 +178,13 @@ def _cautions(netlist: Netlist, named: Named, parts: Sequence[Part]) -> Iterator
         yield f"{keyword} does not reach the elements inside the reduced parts"
     if any(card.keyword in OUTPUT_COMMANDS and "all" in card.nodes for card in cards):
         yield "`all` now means the nodes that are left; --keep keeps more"
+    is_looked_at = named.probed[netlist.top] or any(card.probed for card in netlist.top.cards)
+    if (
+        netlist.analyses
+        and not is_looked_at
+        and any("top level" in part.name and part.quality for part in parts)
+    ):
+        yield "the deck probes no node, so those inside its wiring may be gone; --keep keeps them"
     if named.is_charged:
         yield "uic starts with a step, which lies above any band: the first instants may be off"
 

@@ -1,6 +1,7 @@
 """A SPEF file, reduced or converted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import filter as matching
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from netlist_mor.emitters.spef import render_spef, render_subcircuit
 from netlist_mor.errors import InputError
 from netlist_mor.flows.nets import shrink_wiring
 from netlist_mor.flows.outputs import check_parasitic_format
-from netlist_mor.models.network import PIN_SIEMENS, Terminals, Wiring
+from netlist_mor.models.network import PIN_SIEMENS, SHORT_OHMS, Branches, Terminals, Wiring
 from netlist_mor.models.rewrite import Part
 from netlist_mor.models.spef import Spef
 from netlist_mor.models.wording import counted
@@ -64,5 +65,26 @@ def render_parasitics(spef: Spef, wiring: Wiring, parts: Sequence[Part], path: P
         *spef.notes,
     ]
     check_parasitic_format(path, "SPEF")
-    render = render_spef if format_suffix(path) == ".spef" or not path.name else render_subcircuit
-    return render(spef, wiring, comments)
+    if format_suffix(path) == ".spef" or not path.name:
+        return render_spef(spef, wiring, comments)
+    if any("*R_NET" in text for text in (spef.header, *(net.after for net in spef.nets))):
+        raise InputError(
+            "the file holds reduced nets (*R_NET), which have no SPICE form here; write .spef", path
+        )
+    return render_subcircuit(spef, _with_lumps(spef, wiring), comments)
+
+
+def _with_lumps(spef: Spef, wiring: Wiring) -> Wiring:
+    """A net with no resistors is one node; if it has no capacitors either, its total is all that is known."""
+    hubs = np.zeros(len(spef.nets) + 1, int)  # the last entry serves the nodes of no net
+    hubs[spef.net_of[spef.pins[::-1]]] = spef.pins[::-1]
+    is_lumped = hubs > 0
+    is_lumped[spef.net_of[np.vstack([spef.wiring.resistors.ends, spef.wiring.inductors.ends])]] = False
+    nodes = np.flatnonzero(is_lumped[spef.net_of] & (hubs[spef.net_of] != np.arange(len(spef.names))))
+    is_lumped[spef.net_of[spef.wiring.capacitors.ends]] = False
+    bare = np.flatnonzero(is_lumped)
+    shorts = Branches(np.column_stack([hubs[spef.net_of[nodes]], nodes]), np.full(len(nodes), SHORT_OHMS))
+    totals = Branches(
+        np.column_stack([hubs[bare], 0 * bare]), np.array([spef.nets[net].farads for net in bare.tolist()])
+    )
+    return replace(wiring, resistors=wiring.resistors + shorts, capacitors=wiring.capacitors + totals)

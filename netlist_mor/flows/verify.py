@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.emitters.benches import COMPARED_ANALYSES, circuit_text, render_deck, render_port_bench
 from netlist_mor.errors import InputError, SimulatorError
+from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply
 from netlist_mor.flows.inputs import Source, load
 from netlist_mor.flows.outputs import StrPath
 from netlist_mor.flows.verify_samples import simulated_scattering
@@ -32,11 +33,12 @@ _PROMISE = re.compile(
 
 @dataclass(frozen=True)
 class Comparison:
-    """The worst error of one kind of run, and where it is."""
+    """The worst error of one kind of run, and where it is. It may reach `allowance` times the tolerance."""
 
     name: str
     error: float
     where: str
+    allowance: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,11 @@ class Verification:
 
     @property
     def error(self) -> float:
-        return max(comparison.error for comparison in self.comparisons)
+        return max(comparison.error for comparison in self.comparisons if comparison.allowance == 1)
 
     @property
     def met(self) -> bool:
-        return all(comparison.error <= self.tol for comparison in self.comparisons)
+        return all(each.error <= each.allowance * self.tol for each in self.comparisons)
 
     @property
     def speedup(self) -> float | None:
@@ -112,7 +114,12 @@ def verify(
             chosen, S, seconds = simulated_scattering(samples, netlists[0], body, pool, progress)
             where = f"RMS of the error in S, at {len(chosen):,} of {len(samples.f):,} frequencies"
             comparison = Comparison(f"{body.name}, AC", rms(S - samples.s[chosen]), where)
-            return Verification((comparison,), settings.tol, None, seconds, ngspice.version(), files)
+            found = [comparison]
+            if is_supply(samples):
+                error = impedance_error(replace(samples, f=samples.f[chosen], s=samples.s[chosen]), S)
+                where = f"RMS at the worst port; {IMPEDANCE_LIMIT:g} times the tolerance is allowed"
+                found.append(Comparison(f"{body.name}, impedances", error, where, IMPEDANCE_LIMIT))
+            return Verification(tuple(found), settings.tol, None, seconds, ngspice.version(), files)
         runner = _Runner(netlists, pool, progress)
         if subckt is None and any(each.card.keyword in COMPARED_ANALYSES for each in netlists[0].analyses):
             comparisons = list(runner.compare_decks())

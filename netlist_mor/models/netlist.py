@@ -9,6 +9,9 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.expression import Expression, Formula
 from netlist_mor.models.listing import Listing
 
+SIZES = ("w", "l", "m", "mult", "mf", "multi")
+"""The parameters of a device that tell its size: width, length, and what multiplies it."""
+
 
 class Kind(IntEnum):
     """A linear element, by the code of its lower-case letter."""
@@ -96,7 +99,7 @@ class Card:
     in_control: bool = False
     probed: frozenset[str] = frozenset()
     sizes: Mapping[str, Expression] = field(default_factory=dict)
-    """The w, l and m of a device."""
+    """Those of `SIZES` that a device states."""
 
     @property
     def is_device(self) -> bool:

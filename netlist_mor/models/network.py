@@ -9,6 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from netlist_mor.models.arrays import Array, Sparse
 
+SHORT_OHMS = 1e-6
+"""A short is taken as this, so that it can join two pins; any other is eliminated like a resistor."""
+
 PIN_SIEMENS = 1e3
 """A pin may be tied to anything, so it is taken as all but ideal."""
 
@@ -22,6 +25,9 @@ class Branches:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __add__(self, other: "Branches") -> "Branches":
+        return Branches(np.vstack([self.ends, other.ends]), np.append(self.values, other.values))
 
     def where(self, mask: Array) -> "Branches":
         return Branches(self.ends[mask], self.values[mask])

@@ -15,6 +15,7 @@ class SpefNet:
     """
 
     name: str
+    farads: float
     head: str
     places: dict[int, str]
     after: str

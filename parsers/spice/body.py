@@ -10,7 +10,7 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import TEXT, Array
 from netlist_mor.models.expression import Expression, Formula
 from netlist_mor.models.listing import Listing
-from netlist_mor.models.netlist import Body, Card, Couplings, Elements, Instance, Kind
+from netlist_mor.models.netlist import SIZES, Body, Card, Couplings, Elements, Instance, Kind
 from netlist_mor.parsers.spice.elements import ElementReader, Row
 from netlist_mor.parsers.spice.fields import split_fields, split_options
 from netlist_mor.parsers.spice.mentions import read_card
@@ -132,7 +132,7 @@ class BodyBuilder:
         options = split_options(list(card.fields))[1] if text[0] in "mM" else {}
         return replace(
             card,
-            sizes={key: self.reader.values.expression(options[key]) for key in options.keys() & set("wlm")},
+            sizes={key: self.reader.values.expression(options[key]) for key in options.keys() & set(SIZES)},
         )
 
     def _call(self, text: str) -> tuple[list[str], dict[str, Expression]]:

@@ -44,6 +44,7 @@ def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = F
         words = {word for word in _WORD.findall(bare) if "*" not in word} | set(_OPERAND.findall(bare))
         words = {word for word in words if "?" not in word}
         words |= {_PLOT.sub("", word) or word for word in words}
+        words |= {word.rpartition("[")[0] or word for word in words}  # an element of a vector
         if keyword not in OUTPUT_COMMANDS and keyword not in (".pz", ".connect") and not whole:
             words = {word for word in words if not word[0].isdigit()}
         nodes |= words
