@@ -54,10 +54,14 @@ def _is_rounding(difference: Sparse, matrix: Sparse) -> bool:
     return not difference.nnz or bool(abs(difference).max() <= 1e-14 * abs(matrix).max())
 
 
-def is_semidefinite(matrix: Sparse) -> bool:
-    """Whether a symmetric matrix has no eigenvalue below zero, beyond rounding."""
-    diagonal, row_sums = matrix.diagonal(), abs(matrix).sum(axis=0)
-    if (2 * diagonal >= row_sums * (1 - _ROUNDING)).all():
+def is_semidefinite(matrix: Sparse, weights: Array | None = None) -> bool:
+    """Whether a symmetric matrix has no eigenvalue below zero, beyond rounding.
+
+    It takes a factorisation, unless the matrix is diagonally dominant once scaled by `weights`.
+    """
+    weights = np.ones(matrix.shape[0]) if weights is None else weights
+    diagonal, row_sums = matrix.diagonal(), abs(matrix) @ weights
+    if (2 * diagonal * weights >= row_sums * (1 - _ROUNDING)).all():
         return True
     used = np.flatnonzero(row_sums)
     if (diagonal[used] <= 0).any():
@@ -88,8 +92,8 @@ class Pencil:
         loss = self.G if self.is_symmetric else ((self.G + self.G.T) / 2).tocsc()
         if not self.is_symmetric:
             loss.data[np.abs(loss.data) < 1e-15 * abs(self.G).max()] = 0
-        has_storage = (self.is_symmetric or is_symmetric(self.C)) and is_semidefinite(self.C)
-        self.is_dissipative = has_storage and is_semidefinite(loss)
+        has_storage = (self.is_symmetric or is_symmetric(self.C)) and is_semidefinite(self.C, 1 / scale)
+        self.is_dissipative = has_storage and is_semidefinite(loss, 1 / scale)
         self.is_diffusive = self.is_symmetric and self.is_dissipative
         """RC-like: real poles only."""
         if not self.is_dissipative and not self.is_symmetric and abs(self.G).max() > 1e4:
