@@ -34,7 +34,7 @@ class Basis:
         """
         start = self.size
         if normalize:
-            lengths = np.linalg.norm(block, axis=0)
+            lengths = column_lengths(block)
             block = block / np.where(lengths > 0, lengths, 1.0)
         block = (
             np.hstack([block.real, block.imag])
@@ -89,6 +89,12 @@ class Basis:
 
     def _sum(self, term: Callable[[slice], Array], shape: tuple[int, ...]) -> Array:
         return sum(self._pool.map(term, self._slabs), np.zeros(shape))
+
+
+def column_lengths(block: Array) -> Array:
+    """As `np.linalg.norm(block, axis=0)`, without its copy of the block."""
+    parts = (block.real, block.imag) if np.iscomplexobj(block) else (block,)
+    return np.asarray(np.sqrt(sum(np.einsum("ij,ij->j", part, part) for part in parts)))
 
 
 def orthonormal(block: Array, *, deflation: float = DEFLATION) -> Array:

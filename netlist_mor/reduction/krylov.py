@@ -8,7 +8,7 @@ import numpy as np
 
 from netlist_mor.errors import SingularError
 from netlist_mor.models.arrays import Array
-from netlist_mor.numerics.basis import DEFLATION
+from netlist_mor.numerics.basis import DEFLATION, column_lengths
 from netlist_mor.numerics.pencil import Factor, Pencil
 
 
@@ -35,7 +35,7 @@ def arnoldi(pencil: Pencil, factor: Factor, start: Array, *, transposed: bool = 
 
 def _new_directions(block: Array, found: list[Array]) -> Array:
     """Two passes of block Gram-Schmidt. The result need only be well-conditioned, not exact."""
-    lengths = np.sqrt(np.einsum("ij,ij->j", block.conj(), block).real)
+    lengths = column_lengths(block)
     block = block / np.where(lengths > 0, lengths, 1.0)
     for sweep in range(2):
         for earlier in found:

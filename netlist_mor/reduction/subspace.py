@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netlist_mor.models.arrays import Array
-from netlist_mor.numerics.basis import Basis
+from netlist_mor.numerics.basis import Basis, column_lengths
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import SERIAL, Pool
 from netlist_mor.reduction.dense import Dense
@@ -47,8 +47,8 @@ class Subspace:
             return block
         is_current = self._currents[:, None]
         parts = np.hstack([block * ~is_current, block * is_current])
-        lengths = np.linalg.norm(parts, axis=0)
-        return parts[:, lengths > 1e-13 * np.tile(np.linalg.norm(block, axis=0), 2)]
+        lengths = column_lengths(parts)
+        return parts[:, lengths > 1e-13 * np.tile(column_lengths(block), 2)]
 
     def system(self, shape: tuple[int, int] | None = None) -> Dense:
         """The projection on the bases as they are, or as they were when they had `shape`."""
