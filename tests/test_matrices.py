@@ -1,6 +1,7 @@
 """Matrices in, and models in their own formats."""
 
 import json
+from pathlib import Path
 
 import generate
 import numpy as np
@@ -119,3 +120,10 @@ def test_a_saved_model_that_is_newer_damaged_or_pickled_is_refused(write, tmp_pa
         np.savez(path, **arrays | change)
         with pytest.raises(netlist_mor.InputError, match=cause):
             netlist_mor.read(path)
+
+
+def test_a_model_of_format_1_still_opens():
+    """The file holds 100 ohm from a to b, and 1 pF from b to ground. It must never be written anew."""
+    model = netlist_mor.read(Path(__file__).with_name("data") / "format_1.npz")
+    assert (model.name, model.pins, model.passive) == ("rc", ("a", "b"), True)
+    np.testing.assert_allclose(model.to_network(1e9).z[0], np.diag([100, 0]) + 1 / (2j * np.pi * 1e-3))
