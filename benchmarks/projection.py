@@ -25,20 +25,19 @@ def main(nodes: int) -> None:
     circuit, system = linear_subcircuit(hierarchy, hierarchy.only_subcircuit(None))
     print(f"RC mesh of {system.order:,} nodes and 8 pins; the engine alone, measurement included")
 
-    def seconds(method: str, jobs: int, repeats: int) -> float:
+    times: dict[tuple[str, int], float] = {}
+    # The runs take turns, so that a slow spell of the machine hits them alike.
+    for method, jobs in [("adaptive", 1), ("adaptive", 2)] * 5 + [("paper", 2)]:
         settings = Settings(DEFAULT_TOL, 0.0, DEFAULT_FMAX, method)
-        times = []
-        for _ in range(repeats):
-            with open_pool(jobs) as pool:
-                start = time.perf_counter()
-                found = Engine(settings, pool).project(system, pin_promise(circuit, system, settings))
-                times.append(time.perf_counter() - start)
+        with open_pool(jobs) as pool:
+            start = time.perf_counter()
+            found = Engine(settings, pool).project(system, pin_promise(circuit, system, settings))
+            seconds = time.perf_counter() - start
         assert found is not None
+        times[method, jobs] = min(seconds, times.get((method, jobs), seconds))
         result = f"order {found.outcome.model.order}, error {found.quality.error:.1e}"
-        print(f"{method:>8}, {jobs} thread(s): {min(times):6.2f} s (best of {repeats}), {result}")
-        return min(times)
-
-    one, two, paper = seconds("adaptive", 1, 3), seconds("adaptive", 2, 3), seconds("paper", 2, 1)
+        print(f"{method:>8}, {jobs} thread(s): {seconds:6.2f} s, {result}")
+    one, two, paper = times.values()
     print(f"default against the paper's scheme: {paper / two:.1f}x")
     print(f"two threads against one: {one / two:.2f}x")
 

@@ -39,8 +39,9 @@ def factorize(matrix: Sparse, *, definite: bool = False) -> Factor:
     """LU factors. A `definite` matrix needs no pivoting, which allows an ordering with half the fill."""
     try:
         if definite:
-            options = {"SymmetricMode": True}
-            return Factor(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options))
+            # Circuits have small supernodes: narrow panels save the workspace that SuperLU must sweep.
+            options: dict[str, Any] = {"options": {"SymmetricMode": True}, "panel_size": 3, "relax": 1}
+            return Factor(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, **options))
         return Factor(splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0.1))
     except RuntimeError:
         raise SingularError("the circuit equations are singular") from None
