@@ -98,10 +98,10 @@ def fit(
         is_passive = passivity or check_passivity(system, pool=pool).is_passive
         progress("measuring", 0.0)
         S = system.response(samples.f)
-    error, poles = rms(S - samples.s), attempt.model.poles.order
+    misfit = S - samples.s
+    error, poles = rms(misfit), attempt.model.poles.order
     measure = (
-        f"RMS of the error in S over the {len(samples.f):,} samples; "
-        f"at worst {np.abs(S - samples.s).max():.2g}"
+        f"RMS of the error in S over the {len(samples.f):,} samples; at worst {np.abs(misfit).max():.2g}"
     )
     shortfall = None if error <= aim else _cause(attempt, found, aim, most, len(samples.f), passivity)
     notes = list(samples.notes)
@@ -125,7 +125,7 @@ def fit(
         passive=is_passive,
         stable=system.is_stable,
         met=shortfall is None,
-        dc_error=float(np.abs(S[0] - samples.s[0]).max()) if samples.f[0] == 0 else None,
+        dc_error=float(np.abs(misfit[0]).max()) if samples.f[0] == 0 else None,
         shortfall=shortfall,
         proof="test",
     )

@@ -47,11 +47,9 @@ def shrink_wiring(
     shrunk = shrink(
         network, settings.tol, settings.fmax, engine.pool, exact_delays=exact_delays, progress=engine.progress
     )
-    errors = shrunk.errors
-    errors[-1] += np.bincount(network.nets, bounds) / np.bincount(network.nets)
-    named = np.lexsort((terminals.is_terminal, terminals.is_fixed, network.nets))[
-        np.cumsum(np.bincount(network.nets)) - 1
-    ]
+    errors, net_sizes = shrunk.errors, np.bincount(network.nets)
+    errors[-1] += np.bincount(network.nets, bounds) / net_sizes
+    named = np.lexsort((terminals.is_terminal, terminals.is_fixed, network.nets))[np.cumsum(net_sizes) - 1]
     worst = [
         f"{measure} {percent(row.max())} ({name_of(int(named[row.argmax()]))})"
         if row.max() > 1e-9

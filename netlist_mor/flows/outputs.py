@@ -102,13 +102,9 @@ def render_as(model: Macromodel, path: Path) -> str | bytes:
             model_samples(model), path, [f"model {model.name}", *quality_lines(model.quality)]
         )
     suffix = format_suffix(path)
-    return (
-        render_veriloga(model)
-        if suffix == ".va"
-        else render_model_mat(model)
-        if suffix == ".mat"
-        else render_saved(model)
-    )
+    if suffix == ".va":
+        return render_veriloga(model)
+    return render_model_mat(model) if suffix == ".mat" else render_saved(model)
 
 
 def render_rewritten(netlist: Netlist, rewrite: Rewrite, path: Path) -> str:

@@ -113,8 +113,7 @@ def verify(
             body = Hierarchy(netlists[0]).only_subcircuit(subckt)
             chosen, S, seconds = simulated_scattering(samples, netlists[0], body, pool, progress)
             where = f"RMS of the error in S, at {len(chosen):,} of {len(samples.f):,} frequencies"
-            comparison = Comparison(f"{body.name}, AC", rms(S - samples.s[chosen]), where)
-            found = [comparison]
+            found = [Comparison(f"{body.name}, AC", rms(S - samples.s[chosen]), where)]
             if is_supply(samples):
                 error = impedance_error(replace(samples, f=samples.f[chosen], s=samples.s[chosen]), S)
                 where = f"RMS at the worst port; {IMPEDANCE_LIMIT:g} times the tolerance is allowed"
