@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from netlist_mor.emitters.expressions import number
 from netlist_mor.emitters.header import templates
-from netlist_mor.emitters.realization import number, wrapped
+from netlist_mor.emitters.realization import wrapped
 from netlist_mor.models.netlist import Netlist
 
 _CIRCUIT_COMMANDS = frozenset(
@@ -53,12 +54,16 @@ def circuit_text(netlist: Netlist, *, definitions_only: bool = False) -> str:
     return "\n".join(kept + [f".options {option}" for option in options if _OPTION.fullmatch(option)])
 
 
-def render_deck(netlist: Netlist, vectors: Sequence[str]) -> str:
-    """The deck with its own analyses, also those of its control block, saving only `vectors`."""
+def render_deck(netlist: Netlist, vectors: Sequence[str], more: Sequence[str] = ()) -> str:
+    """The deck with its own analyses, also those of its control block, and the cards `more`, saving only
+    `vectors`.
+    """
     cards = [analysis.card for analysis in netlist.analyses if analysis.card.keyword in COMPARED_ANALYSES]
     analyses = list(dict.fromkeys(" ".join((card.keyword, *card.fields)) for card in cards))
     template = templates().get_template("bench.sp.j2")
-    return template.render(circuit=circuit_text(netlist), bench=[], analyses=analyses, vectors=vectors)
+    return template.render(
+        circuit=circuit_text(netlist), bench=list(more), analyses=analyses, vectors=vectors
+    )
 
 
 def render_port_bench(

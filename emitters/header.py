@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.rewrite import Part
-from netlist_mor.models.wording import band, counted, percent
+from netlist_mor.models.wording import band, counted, percent, some
 from netlist_mor.version import VERSION
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ def quality_lines(quality: Quality) -> list[str]:
     ]
     if quality.dc_error is not None:
         lines.insert(2, f"DC error: {quality.dc_error:.1e}")
+    if quality.ranges:
+        lines.insert(1, f"parameters: {some([str(each) for each in quality.ranges], 8)}")
     return lines + [f"NOT MET: {quality.shortfall}"] * (not quality.met)
 
 

@@ -8,14 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from netlist_mor.emitters.expressions import number
 from netlist_mor.emitters.header import NOISE, comment_lines, model_lines, part_lines, templates
 from netlist_mor.emitters.realization import model_block, render_block, wrapped
+from netlist_mor.emitters.spectre import SPECTRE_LANGUAGE, in_spectre, in_two_languages
 from netlist_mor.emitters.wiring import render_wiring
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.listing import Include, Listing
 from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.netlist import Netlist
-from netlist_mor.models.rewrite import PortBlock, Rewrite, WiringBlock
+from netlist_mor.models.rewrite import FamilyBlock, PortBlock, Rewrite, WiringBlock
 from netlist_mor.version import VERSION
 
 _FIELD = re.compile(r"(?!\\+(?!\S))[^\s(),]+")
@@ -29,24 +31,44 @@ def model_cards(model: Macromodel) -> tuple[str, list[str], str]:
     name, *pins = (_UNSAFE.sub("_", word) or "_" for word in (model.name, *model.pins))
     if len({pin.lower() for pin in pins}) < len(pins) or "0" in pins:
         pins = [f"p{k + 1}" for k in range(len(pins))]
-    return name, pins, render_block(model_block(model, pins), _free_prefix(" ".join(pins)) + "_")
+    words = " ".join([*pins, *model_parameters(model)])
+    return name, pins, render_block(model_block(model, pins), _free_prefix(words) + "_")
 
 
-def render_model(model: Macromodel) -> str:
+def model_parameters(model: Macromodel) -> dict[str, str]:
+    """The default of each."""
+    return {each.name: number(each.default) for each in model.family.ranges} if model.family else {}
+
+
+def render_model(model: Macromodel, *, as_spectre: bool = False) -> str:
     name, pins, cards = model_cards(model)
     header = _header(model_lines(model, name), [model.quality])
-    definition = wrapped(f".subckt {name} {' '.join(pins)}")
-    return (
+    defaults = [f"{key}={value}" for key, value in model_parameters(model).items()]
+    definition = wrapped(" ".join([".subckt", name, *pins, *["params:"] * bool(defaults), *defaults]))
+    text = (
         templates()
         .get_template("model.sp.j2")
         .render(header=header, definition=definition, block=cards, name=name)
     )
+    return SPECTRE_LANGUAGE + in_spectre(text, escape=True) if as_spectre else text
 
 
-def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
+def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spectre: bool = False) -> str:
     """The netlist with its changes, for a file in `folder`. Every other line stays as it was written."""
     listing = netlist.listing
     lines = listing.lines
+
+    def is_native(line: int) -> bool:
+        return as_spectre and line < len(lines) and listing.native(line) is not None
+
+    def written(span: range) -> list[str]:
+        if not listing.spectre:
+            return lines[span.start : span.stop]
+        return [_either(lines[line], listing.native(line), as_spectre) for line in span]
+
+    def ours(cards: str, line: int) -> str:
+        return in_spectre(cards) if is_native(line) else cards
+
     is_kept = ~_removed_lines(listing, rewrite.removed)
     prefix = _free_prefix(
         "\n".join(lines[line] for line in np.flatnonzero(is_kept).tolist()) + _names(rewrite)
@@ -54,19 +76,20 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
     before = {
         line: render_wiring(block.wiring, block.names, f"{prefix}{number}_")
         if isinstance(block, WiringBlock)
-        else render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"])
+        else render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"], netlist.dialect)
         for number, (line, (part, block)) in enumerate(sorted(rewrite.inserted.items()), 1)
     }
+    before = {line: ours(cards, line) for line, cards in before.items()}
     for line, nodes in rewrite.renamed.items():
         span = listing.span(line)
-        before[line] = _with_nodes(lines[span.start : span.stop], nodes)
+        before[line] = _with_nodes(written(span), nodes)
         is_kept[span.start : span.stop] = False
     is_changed = ~is_kept
     for include in listing.includes:  # inner ones come first
         span, contents = listing.span(include.line), slice(include.contents.start, include.contents.stop)
         card = (
             None
-            if is_changed[contents].any()
+            if is_changed[contents].any() or (not as_spectre and str(include.path) in listing.spectre)
             else _include_card(include, folder, lines[span.start : span.stop])
         )
         if card is None:
@@ -79,7 +102,7 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
             is_kept[contents] = False
             before = {line: text for line, text in before.items() if line not in include.contents}
             if is_kept[include.line]:
-                before[include.line] = card
+                before[include.line] = ours(card, include.line)
         is_kept[span.start : span.stop] = False
     summary = [line for part in rewrite.parts[:_PARTS_IN_HEADER] for line in part_lines(part)]
     if len(rewrite.parts) > _PARTS_IN_HEADER:
@@ -93,10 +116,33 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path) -> str:
         [part.quality for part in rewrite.parts if part.quality],
     )
     first = int(netlist.has_title)
-    before[first] = header + before.get(first, "")
+    before[first] = ours(header, first) + before.get(first, "")
     is_kept = np.append(is_kept, False)
     places = np.union1d(np.flatnonzero(is_kept), list(before)).tolist()
-    return "".join(before.get(line, "") + (f"{lines[line]}\n" if is_kept[line] else "") for line in places)
+    texts = [
+        before.get(line, "") + (f"{written(range(line, line + 1))[0]}\n" if is_kept[line] else "")
+        for line in places
+    ]
+    if not as_spectre:
+        return "".join(texts)
+    texts[:first] = [text if is_native(0) else f"* {text}" for text in texts[:first]]
+    return in_two_languages(zip(texts, map(is_native, places), strict=True))
+
+
+def _either(card: str, native: str | None, as_spectre: bool) -> str:
+    """A line of Spectre's that has no SPICE form becomes a comment in SPICE."""
+    if native is None or as_spectre:
+        return card if native is None else native
+    if card.startswith((".spectre", "+")):
+        return "\n".join(f"* {line}" for line in comment_lines([native]))
+    if card[0] in "lL" and (ohms := re.search(r" rser=(\S+)", card)):  # only LTspice has that option
+        name, first, second, henries, *options = card.replace(ohms[0], "").split()
+        copies = "".join(f" {option}" for option in options if option.startswith("m="))
+        return (
+            f"R{name}_r {first} {name}_r {ohms[1]}{copies}\n"
+            f"{' '.join([name, f'{name}_r', second, henries, *options])}"
+        )
+    return card
 
 
 def _with_nodes(card: Sequence[str], nodes: Sequence[str | None]) -> str:
@@ -164,7 +210,7 @@ def _names(rewrite: Rewrite) -> str:
     """The netlist's own names that the blocks use."""
     names: list[object] = []
     for _, block in rewrite.inserted.values():
-        if isinstance(block, PortBlock):
+        if isinstance(block, PortBlock | FamilyBlock):
             names += [block.ports, block.ties]
         elif not isinstance(block, WiringBlock):  # it makes no nodes of its own
             names += [(terminal.node, terminal.element) for terminal in block.terminals]

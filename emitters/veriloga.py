@@ -3,8 +3,12 @@
 import re
 from collections import defaultdict
 
+import numpy as np
+
+from netlist_mor.emitters.expressions import expression_text, number, sum_text
 from netlist_mor.emitters.header import comment_lines, model_lines, templates
 from netlist_mor.emitters.realization import Cards, model_block
+from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Macromodel
 
 _RESERVED = frozenset(
@@ -43,14 +47,23 @@ def identifiers(words: list[str]) -> list[str]:
 
 
 def render_veriloga(model: Macromodel) -> str:
-    name, *pins = identifiers([model.name, *model.pins])
+    ranges = model.family.ranges if model.family else ()
+    *parameters, name = identifiers([*(each.name for each in ranges), model.name])
+    pins = identifiers([*parameters, name, *model.pins])[len(parameters) + 1 :]
+    renamed = {each.name: parameter for each, parameter in zip(ranges, parameters, strict=True)}
+    factors = model.family.factors.expressions[1:] if model.family else ()
     cards = Cards.of(model_block(model, pins), "mor_")
+
+    def signed(value: float | Array) -> str:
+        return f"+({sum_text(value, 'mor_')})" if isinstance(value, np.ndarray) else f"{value:+.16e}"
+
     terms: dict[str, list[str]] = defaultdict(list)
     for out_of, into, plus, minus, siemens in cards.conductances:
-        sign = -1 if out_of == "0" else 1
-        terms[_branch(out_of, into)].append(f"{sign * siemens:+.16e}*V({_branch(plus, minus)})")
-    for node, farads in cards.capacitors:
-        terms[node].append(f"+ddt({farads:.16e}*V({node}))")
+        terms[_branch(out_of, into)].append(
+            f"{signed(-siemens if out_of == '0' else siemens)}*V({_branch(plus, minus)})"
+        )
+    for plus, minus, farads in cards.capacitors:
+        terms[_branch(plus, minus)].append(f"+ddt({signed(farads).lstrip('+')}*V({_branch(plus, minus)}))")
     return (
         templates()
         .get_template("model.va.j2")
@@ -58,7 +71,11 @@ def render_veriloga(model: Macromodel) -> str:
             comments=comment_lines(model_lines(model, name)),
             name=name,
             pins=pins,
-            nodes=[branch for branch in terms if branch.startswith("mor_")],
+            parameters={renamed[each.name]: number(each.default) for each in ranges},
+            factors=[expression_text(each, "veriloga", renamed) for each in factors],
+            nodes=list(
+                {node: 0 for branch in terms for node in branch.split(", ") if node.startswith("mor_")}
+            ),
             contributions=terms,
         )
     )

@@ -78,6 +78,63 @@ def supply_pair(cells: int = 400, ohms: float = 1e-3) -> str:
     return subcircuit("A pair of supply rails", "pair", ["d0", "s0", f"d{cells}", f"s{cells}"], cards)
 
 
+def rc_pair(segments: int = 1000) -> str:
+    """Two coupled wires whose width, thickness, height and temperature vary."""
+    cards = [
+        "*@vary w uniform 0.8 1.2",
+        "*@vary t uniform 0.8 1.2",
+        "*@vary h uniform 0.85 1.15",
+        "*@vary celsius uniform -40 125",
+        ".param rho={1+0.0039*(celsius-27)}",
+    ]
+    for k in range(segments):
+        taper = 1 + 0.3 * math.sin(7 * k / segments)
+        for wire, ohms in (("a", 600), ("b", 750)):
+            cards.append(f"R{wire}{k} {wire}{k} {wire}{k + 1} {{{ohms / taper / segments:.6g}*rho/(w*t)}}")
+            cards.append(
+                f"C{wire}{k} {wire}{k + 1} 0 {{{2e-13 * taper / segments:.6g}*(w/h+0.8*pow(t/h,0.25))}}"
+            )
+        cards.append(f"CC{k} a{k + 1} b{k + 1} {{{1.5e-13 / segments:.6g}*t/pow(2-w,1.34)}}")
+    pins = ["a0", "b0", f"a{segments}", f"b{segments}", "params: w=1 t=1 h=1 celsius=27"]
+    return subcircuit("A coupled RC pair with variation", "rc_pair", pins, cards)
+
+
+def rlc_line(segments: int = 1700, length: float = 0.02) -> str:
+    """A line in three sections, whose width, thickness, height and permittivity vary."""
+    cards = [f"*@vary {name} uniform 0.85 1.15" for name in "wth"] + ["*@vary er normal 4 0.15"]
+    step = length / segments
+    for k in range(segments):
+        width = f"{(1, 1.4, 0.8)[3 * k // segments]}*w"
+        cards += [
+            f"R{k} n{k} m{k} {{{900 * step:.6g}/({width}*t)}}",
+            f"L{k} m{k} n{k + 1} {{{2e-7 * step:.6g}*log(1+6*h/({width}+0.2*t))}}",
+            f"C{k} n{k + 1} 0 {{{5.6e-11 * step:.6g}*er/log(1+6*h/({width}+0.2*t))}}",
+        ]
+    pins = ["n0", f"n{segments}", "params: w=1 t=1 h=1 er=4"]
+    return subcircuit("An RLC line with variation", "rlc_line", pins, cards)
+
+
+def varied_mesh(side: int = 40, pins: int = 4, layers: int = 1, seed: int = 1) -> str:
+    """An RC mesh, with one width for each direction, a varying dielectric, and vias between its layers."""
+    rng = random.Random(seed)
+    cards = [f"*@vary {name} uniform 0.8 1.2" for name in ("wx", "wy", "via")] + [
+        "*@vary ox lognormal 1 0.05"
+    ]
+    nodes = [f"n{i}_{j}_{z}" for z in range(layers) for i in range(side) for j in range(side)]
+    for z in range(layers):
+        for k, (a, b) in enumerate(_grid(side)):
+            width = "wx" if k < side * (side - 1) else "wy"
+            cards.append(f"R{k}_{z} {a}_{z} {b}_{z} {{{rng.uniform(2, 8):.4f}/{width}}}")
+    for k, (a, b) in enumerate(zip(nodes, nodes[side**2 :], strict=False)):
+        cards.append(f"RV{k} {a} {b} {{{rng.uniform(5, 15):.4f}*via}}")
+    farads = 1e-11 / len(nodes)
+    cards += [
+        f"C{k} {node} 0 {{{rng.uniform(1, 3) * farads:.4e}*(wx+wy)/ox}}" for k, node in enumerate(nodes)
+    ]
+    ports = [*rng.sample(nodes, pins), "params: wx=1 wy=1 via=1 ox=1"]
+    return subcircuit(f"RC mesh of {len(nodes)} nodes with variation", "varied_mesh", ports, cards)
+
+
 def channel(points: int = 400) -> str:
     """A Touchstone file: a lossy 45-ohm line with a capacitive via at each end, from DC to 20 GHz."""
     lines = ["! a generated channel", "# Hz S RI R 50"]
@@ -139,6 +196,9 @@ CIRCUITS: dict[str, Callable[[], str]] = {
     "mesh": mesh,
     "supply": supply,
     "supply_pair": supply_pair,
+    "rc_pair": rc_pair,
+    "rlc_line": rlc_line,
+    "varied_mesh": varied_mesh,
     "extracted": extracted,
     "channel": channel,
     "grid_deck": grid_deck,

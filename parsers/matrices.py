@@ -66,7 +66,7 @@ def descriptor_from(variables: Mapping[str, Any], origin: object) -> Descriptor:
 
     def get(letter: str) -> Sparse | None:
         value = variables.get(letter, variables.get(letter.lower()))
-        return None if value is None else _matrix(value, letter, origin)
+        return None if value is None else checked_matrix(value, letter, origin)
 
     G, A, B = get("G"), get("A"), get("B")
     if B is None or (A is None and (G is None or get("C") is None)):
@@ -94,7 +94,7 @@ def descriptor_from(variables: Mapping[str, Any], origin: object) -> Descriptor:
     return _with_feedthrough(Descriptor(G, C, B, L), get("D"), origin)
 
 
-def _matrix(value: Any, name: str, origin: object) -> Sparse:
+def checked_matrix(value: Any, name: str, origin: object) -> Sparse:
     array: Any = value if sparse.issparse(value) else np.atleast_2d(value)
     if array.dtype.kind not in "biuf" or array.ndim != 2:
         raise InputError(f"{name} is not a matrix of real numbers", origin)

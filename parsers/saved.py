@@ -2,8 +2,10 @@
 
 import io
 import json
+import re
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,13 @@ from scipy import sparse
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.expression import Call, Expression, Name
+from netlist_mor.models.factors import Factors, arity
 from netlist_mor.models.macromodel import FORMAT, FORMAT_VERSION, Macromodel, Quality, port_nodes
+from netlist_mor.models.parametric import Family
 from netlist_mor.models.settings import REFERENCES, check_choice
 from netlist_mor.models.statespace import StateSpace
+from netlist_mor.models.variation import Range
 from netlist_mor.parsers.files import MAX_BYTES, read_bytes
 
 
@@ -34,7 +40,17 @@ def read_saved(path: Path) -> Macromodel:
             return _model(header, {name: _numbers(arrays[name]) for name in arrays if name != "header"})
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError, MemoryError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        KeyError,
+        TypeError,
+        ValueError,
+        EOFError,
+        MemoryError,
+        IndexError,
+        RecursionError,
+    ) as error:
         raise InputError(f"not a saved netlist-mor model, or a damaged one ({error})", path) from None
 
 
@@ -62,15 +78,44 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
     quality = Quality(**header["quality"] | {"loads": tuple(map(float, header["quality"]["loads"]))})
     if not all(isinstance(x, int | float) for x in (quality.fmin, quality.fmax, quality.tol, quality.error)):
         raise ValueError("its measurements are not numbers")
+    family = _family(header, arrays, inputs, outputs) if "factors" in header else None
     return Macromodel(
         str(header["name"]),
         pins,
         StateSpace(A, B, C, D),
         z0,
         str(header["quantity"]),
-        quality,
+        replace(quality, ranges=family.ranges if family else ()),
         projection,
         reference,
         arrays.get("frequencies"),
         tuple(map(str, header["notes"])),
+        family,
     )
+
+
+def _family(header: dict[str, Any], arrays: dict[str, Array], inputs: int, outputs: int) -> Family:
+    ranges = tuple(
+        Range(
+            each["name"], float(each["low"]), float(each["high"]), float(each["default"]), str(each["reason"])
+        )
+        for each in header["ranges"]
+    )
+    names = tuple(each.name for each in ranges)
+    if not names or not all(re.fullmatch(r"[^\W\d][\w.#$]*", name) for name in names):
+        raise ValueError("a parameter has no proper name")
+
+    def expression(tree: Any) -> Expression:
+        if not isinstance(tree, list):
+            return Name(names[names.index(tree)]) if isinstance(tree, str) else float(tree)
+        if len(tree) - 1 != arity(tree[0]):
+            raise ValueError("a function has the wrong number of arguments")
+        return Call(tree[0], tuple(map(expression, tree[1:])))
+
+    factors = Factors(names, tuple(map(expression, header["factors"])))
+    G, C, B, L = (arrays[f"family_{name}"].astype(float) for name in "GCBL")
+    count, order = len(factors), G.shape[-1]
+    shapes = [(count, order, order)] * 2 + [(count, order, inputs), (count, outputs, order)]
+    if [each.shape for each in (G, C, B, L)] != shapes or factors.expressions[0] != 1 or not order:
+        raise ValueError("its terms do not fit together")
+    return Family(ranges, factors, G, C, B, L)

@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.network import Branches, Wiring
-from netlist_mor.models.spef import Spef, SpefNet
+from netlist_mor.models.spef import Sensitivities, Spef, SpefNet, SpefParameter
 
 _UNITS = {
     "*R_UNIT": {"OHM": 1.0, "KOHM": 1e3, "MOHM": 1e6},
@@ -17,6 +18,7 @@ _UNITS = {
     "*L_UNIT": {"HENRY": 1.0, "H": 1.0, "MH": 1e-3, "UH": 1e-6, "NH": 1e-9, "PH": 1e-12},
 }
 _SECTIONS = ("*RES", "*CAP", "*INDUC")
+_PARAMETER = re.compile(r'(?i)(\d+)\s+(?:"([^"]*)"\s+([NDX])\s+([NDX])\s+([NDX])\s+(\S+)\s+\S+|CRT([12]))')
 _COMMENT = re.compile(r'"[^"\n]*"|\\.|(//.*|/\*(?s:.*?)\*/)')
 
 
@@ -42,6 +44,8 @@ class _Reader:
         self._drivers: list[int] = []
         self._rows = {section: array("d") for section in _SECTIONS}  # node, node, value, net
         self._notes: dict[str, None] = {}
+        self._parameters: dict[str, SpefParameter] = {}
+        self._sensitivities = {section: array("d") for section in _SECTIONS}  # a column per parameter
 
     def read(self, lines: list[str]) -> Spef:
         starts = [
@@ -62,10 +66,16 @@ class _Reader:
             np.array(self._rows[section]).reshape(-1, 4) for section in _SECTIONS
         )
         net_of = self._settle_owners(capacitors, nets)
+        slopes = [
+            np.array(self._sensitivities[section]).reshape(len(table), len(self._parameters))
+            for section, table in zip(_SECTIONS, (resistors, capacitors, inductors), strict=True)
+        ]
+        capacitors, slopes[1] = _listed_once(capacitors, slopes[1])
         branches = [
             Branches(table[:, :2].astype(int), table[:, 2] * unit)
-            for table, unit in zip((resistors, _listed_once(capacitors), inductors), units, strict=True)
+            for table, unit in zip((resistors, capacitors, inductors), units, strict=True)
         ]
+        variation = Sensitivities(tuple(self._parameters.values()), (slopes[0], slopes[1], slopes[2]))
         return Spef(
             design=self._design,
             header="\n".join(lines[: starts[0]]),
@@ -78,6 +88,7 @@ class _Reader:
             wiring=Wiring(branches[0], branches[1], branches[2], Branches()),
             units=units,
             notes=tuple(f"{self._path}: {note}" for note in self._notes),
+            variation=variation if any(each.any() for each in slopes) else None,
         )
 
     def _header(self, lines: list[str]) -> None:
@@ -97,9 +108,32 @@ class _Reader:
                 self._delimiter = words[0]
             elif len(words) == 1 and key[1:].isdigit():
                 self._map.setdefault(key, words[0])
+            elif key == "*VARIATION_PARAMETERS":
+                self._variation(
+                    " ".join([*words, *takewhile(lambda text: "*" not in text, lines[number:])]), number
+                )
         for key in ("*R_UNIT", "*C_UNIT"):
             if key not in self._units:
                 raise InputError(f"the header has no {key}", self._path, len(lines))
+
+    def _variation(self, text: str, line: int) -> None:
+        for index, name, *roles, sigma, power in _PARAMETER.findall(text):
+            self._parameters[index] = (
+                SpefParameter("dtemp", "XNX", 0.0, int(power))
+                if power
+                else SpefParameter(name, "".join(roles).upper(), abs(self._value(sigma, line)))
+            )
+
+    def _slopes(self, words: list[str], line: int) -> list[float]:
+        """From the `index:coefficient` pairs behind *SC."""
+        pairs = {index: text for index, _, text in (word.partition(":") for word in words)}
+        if pairs and not self._parameters:
+            self._notes["the sensitivities (*SC) are left out, as there are no *VARIATION_PARAMETERS"] = None
+        elif unknown := pairs.keys() - self._parameters.keys():
+            raise InputError(
+                f"*SC names the parameter {min(unknown)[:30]}, which is not defined", self._path, line
+            )
+        return [self._value(pairs[index], line) if index in pairs else 0.0 for index in self._parameters]
 
     def _net(self, lines: list[str], start: int, stop: int, net: int) -> SpefNet:
         head, section = [lines[start]], "*CONN"
@@ -136,9 +170,10 @@ class _Reader:
         raise InputError("this net has no *END", self._path, start + 1)
 
     def _element(self, section: str, words: list[str], line: int, net: int) -> None:
-        if "*SC" in words:
-            words = words[: words.index("*SC")]
-            self._notes["the sensitivities (*SC) are left out"] = None
+        if self._parameters or "*SC" in words:
+            end = words.index("*SC") if "*SC" in words else len(words)
+            self._sensitivities[section].extend(self._slopes(words[end + 1 :], line))
+            words = words[:end]
         if len(words) != 4 and (len(words) != 3 or section != "*CAP"):
             nodes = "one or two nodes" if section == "*CAP" else "two nodes"
             raise InputError(f"a {section} entry needs a number, {nodes} and a value", self._path, line)
@@ -199,11 +234,18 @@ class _Reader:
         return owners
 
 
-def _listed_once(capacitors: Array) -> Array:
-    """A coupling that both of its nets list is one capacitor: the mean of what they say."""
-    grounded, coupled = capacitors[capacitors[:, 1] == 0], capacitors[capacitors[:, 1] > 0]
+def _listed_once(capacitors: Array, slopes: Array) -> tuple[Array, Array]:
+    """A coupling that both of its nets list is one capacitor: the mean of what they say.
+
+    So are its `slopes`.
+    """
+    is_coupled = capacitors[:, 1] > 0
+    coupled = capacitors[is_coupled]
     pairs, which = np.unique(np.sort(coupled[:, :2], axis=1), axis=0, return_inverse=True)
     listings = np.bincount(np.unique(np.column_stack([which, coupled[:, 3]]), axis=0)[:, 0].astype(int))
-    return np.vstack(
-        [grounded[:, :3], np.column_stack([pairs, np.bincount(which, coupled[:, 2]) / listings])]
+    totals, weighted = np.bincount(which, coupled[:, 2]), np.zeros((len(pairs), slopes.shape[1]))
+    np.add.at(weighted, which, slopes[is_coupled] * coupled[:, 2:3])
+    return (
+        np.vstack([capacitors[~is_coupled, :3], np.column_stack([pairs, totals / listings])]),
+        np.vstack([slopes[~is_coupled], weighted / np.where(totals == 0, 1, totals)[:, None]]),
     )

@@ -149,7 +149,7 @@ HIERARCHY = (
 
 
 def test_hierarchy_is_expanded_and_fixed_parameters_are_announced(write):
-    original, output, result = reduced(write, HIERARCHY, "line")
+    original, output, result = reduced(write, HIERARCHY, "line", fix=["scale"])
     assert "defaults of its parameters (scale)" in str(result)
     assert "(scale)" in output.read_text()
     assert ".subckt seg a b r=1\nR1 a b {r}" in output.read_text()

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
-from netlist_mor.circuit.scope import Scope
+from netlist_mor.circuit.scope import Scope, Symbols
 from netlist_mor.errors import InputError
 from netlist_mor.models.netlist import Body, Instance, Netlist
+from netlist_mor.models.variation import Declaration, Sharing
 from netlist_mor.models.wording import some
 
 MAX_DEPTH = 200
@@ -27,6 +29,7 @@ class Hierarchy:
         self.netlist = netlist
         self.contents: dict[Body, Contents] = {}
         self.callers: dict[Body, dict[Body, None]] = defaultdict(dict)
+        self._declared: dict[tuple[Body, bool], dict[tuple[str, Sharing], Declaration]] = {}
         self.undefined: dict[str, Instance] = {}
         for body in netlist.top.walk():
             self._visit(body, ())
@@ -62,21 +65,76 @@ class Hierarchy:
         hint = f"--subckt takes one of {choices}" if choices else "the netlist defines none"
         raise InputError(f"{cause}; {hint}", self.netlist.file)
 
-    def scope(self, body: Body, *, own_parameters_open: bool = False) -> Scope:
-        """The parameters of a body that is looked at on its own, not through a call."""
+    def scope(self, body: Body, symbols: Symbols | None = None) -> Scope:
+        """The parameters of a body that is looked at on its own, not through a call.
+
+        With no `symbols`, whatever a caller or a declared variation can change is open.
+        """
+        return self._scope(body, symbols, is_own_open=symbols is None)
+
+    def _scope(self, body: Body, symbols: Symbols | None, *, is_own_open: bool) -> Scope:
         netlist = self.netlist
+        declared = {name for name, _ in self.declarations(body)}
+        open_names = set(netlist.swept | declared if symbols is None else self.swept)
         if body is netlist.top:
             options = " ".join(
                 " ".join(card.fields) for card in body.cards if card.keyword.startswith(".opt")
             )
             global_wins = netlist.dialect == "hspice" and "parhier=local" not in options.lower()
-            return Scope(netlist.listing, body, open_names=netlist.swept, global_wins=global_wins)
-        own = body.defaults.keys() | body.parameters.keys()
-        open_names = (self._inherited(body) - own) | netlist.swept
-        if own_parameters_open:
+            return Scope(
+                netlist.listing,
+                body,
+                open_names=frozenset(open_names),
+                global_wins=global_wins,
+                symbols=symbols,
+            )
+        open_names |= self._inherited(body) - body.defaults.keys() - body.parameters.keys()
+        if is_own_open:
             open_names |= body.defaults.keys() | self.overridden(body)
-        outer = self.scope(netlist.enclosing[body], own_parameters_open=True)
-        return Scope(netlist.listing, body, outer, open_names=frozenset(open_names))
+        outer = self._scope(netlist.enclosing[body], symbols, is_own_open=True)
+        return Scope(netlist.listing, body, outer, open_names=frozenset(open_names), symbols=symbols)
+
+    @cached_property
+    def swept(self) -> frozenset[str]:
+        """The parameters that the deck changes from run to run, and that have no declared range."""
+        return self.netlist.swept - {each.name for each in self.netlist.statistics.declarations}
+
+    def declarations(self, body: Body, *, exactly: bool = False) -> dict[tuple[str, Sharing], Declaration]:
+        """Those for the parameters of `body`; of two alike, the later one.
+
+        One for a global parameter also gives the range of subcircuit parameters of that name, unless
+        `exactly`.
+        """
+        if (body, exactly) not in self._declared:
+            self._declared[body, exactly] = {
+                (each.name, each.sharing): each
+                for each, homes in self._homes
+                if body in homes
+                or (not exactly and homes == [self.netlist.top] and each.name in body.defaults)
+            }
+        return self._declared[body, exactly]
+
+    @cached_property
+    def _homes(self) -> list[tuple[Declaration, list[Body]]]:
+        """The subcircuit that a declaration stands in, else the top level, else all that have its
+        parameter.
+        """
+        top, found = self.netlist.top, []
+        for each in self.netlist.statistics.declarations:
+            owners = [
+                body for body in top.walk() if each.name in body.defaults or each.name in body.parameters
+            ]
+            around = [body for body in owners if each.line is not None and each.line in body.lines]
+            if not owners:
+                known = some(
+                    sorted({n for body in top.walk() for n in (*body.defaults, *body.parameters)}), 8
+                )
+                cause = f'there is no parameter "{each.name}" to vary; the netlist has {known or "none"}'
+                if each.line is None:
+                    raise InputError(f"--vary: {cause}", self.netlist.file)
+                raise self.netlist.listing.error(each.line, cause)
+            found.append((each, around[-1:] or ([top] if top in owners else owners)))
+        return found
 
     def overridden(self, body: Body) -> set[str]:
         """The parameters that some call passes to `body`."""

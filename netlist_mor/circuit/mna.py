@@ -58,11 +58,18 @@ def shorts(circuit: Circuit, metered: Array = _NONE) -> Array:
 
 
 def stamp(
-    circuit: Circuit, listing: Listing, *, ports: Array = _NONE, metered: Array = _NONE, reference: int = 0
+    circuit: Circuit,
+    listing: Listing,
+    *,
+    ports: Array = _NONE,
+    metered: Array = _NONE,
+    reference: int = 0,
+    lossy: Array = _NONE,
 ) -> Equations:
     """The equations, with voltages taken from the node `reference`.
 
-    The caller terminates `ports`, so they count as a DC path. `metered` rows keep their current.
+    The caller terminates `ports`, so they count as a DC path. `metered` rows keep their current. The
+    inductors `lossy` will be given a resistance, so they conserve no flux.
     """
     kind = circuit.kind
     is_short = shorts(circuit, metered)
@@ -116,7 +123,7 @@ def stamp(
     tied = voltage[np.concatenate([ports, circuit.voltage_controls[:, 1:].ravel()])]
     found = [
         _floating(circuit, ends, tied, int(is_live.sum()), size),
-        _loops(circuit, listing, ends, current, size),
+        _loops(circuit, listing, ends, current, size, lossy),
     ]
     pivots = np.concatenate([part.pivots for part in found])
     conserved = Conserved(sparse.hstack([part.vectors for part in found], format="csc"), pivots)
@@ -162,10 +169,12 @@ def _floating(circuit: Circuit, ends: Array, tied: Array, nodes: int, size: int)
     return Conserved(vectors, pivots)
 
 
-def _loops(circuit: Circuit, listing: Listing, ends: Array, current: Array, size: int) -> Conserved:
+def _loops(
+    circuit: Circuit, listing: Listing, ends: Array, current: Array, size: int, lossy: Array
+) -> Conserved:
     """The loops of inductors and voltage sources, each as the currents that go round it."""
     is_free = np.isin(circuit.kind, (Kind.V, Kind.L)) & (current >= 0)
-    is_free[circuit.current_controls[:, 1]] = False
+    is_free[circuit.current_controls[:, 1]] = is_free[lossy] = False
     rows = np.concatenate([np.flatnonzero(is_free & (circuit.kind == kind)) for kind in (Kind.V, Kind.L)])
     edges = ends[rows] + 1
     closes = closing_edges(edges)

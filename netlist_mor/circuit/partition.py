@@ -95,6 +95,7 @@ class Partition:
             name=circuit.name[rows],
             nodes=local(circuit.nodes[rows]),
             value=circuit.value[rows],
+            factor=circuit.factor[rows],
             line=circuit.line[rows],
             owner=circuit.owner[rows],
             voltage_controls=np.column_stack(
@@ -105,6 +106,7 @@ class Partition:
                 [place[circuit.couplings[couplings, :2]], circuit.couplings[couplings, 2]]
             ),
             k=circuit.k[couplings],
+            k_factor=circuit.k_factor[couplings],
             sources={},
         )
         return Piece(piece, 1 + np.flatnonzero(self._is_port[nodes[1:]]))

@@ -1,72 +1,23 @@
 """Parameters and the evaluation of expressions."""
 
 import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from itertools import islice
 
-from netlist_mor.models.expression import Call, Expression, Formula, Name, Unreadable
+from netlist_mor.circuit.functions import ON_NUMBERS, ON_SYMBOLS, RANDOM
+from netlist_mor.models.expression import Call, Expression, Formula, Name, Unreadable, call, walk
 from netlist_mor.models.listing import Listing
 from netlist_mor.models.netlist import Body
+from netlist_mor.models.variation import Sharing, Tolerance
 
 MAX_CALLS = 100_000
 """The most `.func` calls that one value may take."""
 
+MAX_SYMBOLS = 2000
+"""The longest expression that is kept open, with every parameter in it written out."""
 
-def _power(base: float, exponent: float) -> float:
-    return math.pow(base, exponent)
-
-
-def _sign(x: float) -> float:
-    return float((x > 0) - (x < 0))
-
-
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "%": math.fmod,
-    "**": _power,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "&": lambda a, b: bool(a and b),
-    "|": lambda a, b: bool(a or b),
-    "xor": lambda a, b: bool(a) != bool(b),
-    "unary+": operator.pos,
-    "unary-": operator.neg,
-    "unary!": operator.not_,
-    "abs": abs,
-    "min": lambda *values: min(values),
-    "max": lambda *values: max(values),
-    "pow": _power,
-    "pwr": lambda x, y: _power(abs(x), y),
-    "pwrs": lambda x, y: _sign(x) * _power(abs(x), y),
-    "ln": math.log,
-    "db": lambda x: 20 * math.log10(abs(x)),
-    "int": math.trunc,
-    "nint": round,
-    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
-    "sgn": _sign,
-    "sign": lambda x, y=None: _sign(x) if y is None else math.copysign(x, y),
-    "sqr": lambda x: x * x,
-    "u": lambda x: x > 0,
-    "stp": lambda x: x > 0,
-    "uramp": lambda x: max(x, 0.0),
-    "limit": lambda x, low, high: sorted((x, low, high))[1],
-    "arctan": math.atan,
-    **{
-        name: getattr(math, name)
-        for names in ("sqrt exp log log10 floor ceil hypot", "sin cos tan sinh cosh tanh atan2")
-        for name in names.split()
-    },
-    **{name: getattr(math, name) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
-}
 _CONSTANTS = {"pi": math.pi, "twopi": math.tau, "e": math.e, "true": 1.0, "false": 0.0}
-_RANDOM = frozenset({"agauss", "gauss", "aunif", "unif", "mc", "flat", "rand", "random"})
+_RANDOM_NAMES = frozenset({"rand", "random", *(name for name, _ in RANDOM)} - {"limit"})
 _RUN_TIME = frozenset({"temp", "temper", "time", "freq", "frequency", "hertz", "tnom"})
 
 
@@ -74,11 +25,53 @@ class Varies(Exception):
     """A value is not one number: the simulator, or the caller of a subcircuit, can change it."""
 
 
+class Symbols:
+    """Decides what stands for each value that varies. Here, it is its nominal value."""
+
+    draws = 0
+    """The number of random values so far."""
+
+    draws_at_each_use = True
+    """Of a parameter that is set to a random function. It is not so in LTspice."""
+
+    def draw(self, law: str, line: int) -> Expression:
+        """A new standard random value."""
+        return 0.0
+
+    def credit(
+        self, value: Expression, origin: str, sharing: Sharing = Sharing.USE, first_draw: int = 0
+    ) -> None:
+        """Name the draws in `value` that have no origin yet."""
+
+    def parameter(self, scope: "Scope", name: str, value: Expression, first_draw: int) -> Expression:
+        """For the parameter `name` of `scope`, whose own formula gives `value` with the draws from
+        `first_draw`.
+        """
+        return value
+
+    def mismatch(self, caller: "Scope", line: int) -> dict[str, Expression]:
+        """The parameters that are drawn anew for each instance."""
+        return {}
+
+    def error(self, scope: "Scope", tolerance: Tolerance, line: int) -> Expression:
+        """A draw of `tolerance` for the element on `line`."""
+        return 0.0
+
+    def factor(self, value: Expression) -> tuple[float, int]:
+        """`value` as a number times one of the factors, of which the first is 1."""
+        assert isinstance(value, float)
+        return value, 0
+
+
+NOMINAL = Symbols()
+
+
 class Scope:
     """The parameters in force inside one body. Names that it lacks are looked up in its caller.
 
     `given` holds the values that the call passes, and `open_names` those that may change after we
-    have written the model. With `global_wins`, the outermost definition is used, as in HSPICE.
+    have written the model. With `global_wins`, the outermost definition is used, as in HSPICE. With no
+    `symbols`, whatever is random `Varies`.
     """
 
     def __init__(
@@ -87,14 +80,15 @@ class Scope:
         body: Body,
         caller: "Scope | None" = None,
         *,
-        given: Mapping[str, float] | None = None,
+        given: Mapping[str, Expression] | None = None,
         open_names: frozenset[str] = frozenset(),
         global_wins: bool = False,
+        symbols: Symbols | None = None,
     ) -> None:
+        self.body, self.caller, self.symbols = body, caller, symbols
+        self.is_call = given is not None
         self._listing = listing
         self._formulas = {**body.defaults, **body.parameters}
-        self._functions = body.functions
-        self._caller = caller
         self._values = dict(given or {})
         self._open_names = open_names
         self._global_wins: bool = caller._global_wins if caller else global_wins
@@ -104,63 +98,89 @@ class Scope:
 
     def evaluate(self, expression: Expression, line: int) -> float:
         """The value of an expression that stands on `line`. Raises `Varies` if it has none."""
+        value = self.resolve(expression, line)
+        if not isinstance(value, float):
+            raise Varies("a value that varies")
+        return value
+
+    def resolve(self, expression: Expression, line: int) -> Expression:
+        """As `evaluate`, but what `symbols` leave open stays in the result."""
         if isinstance(expression, float):
             return expression
         self._top._calls = 0
         try:
-            return self._value(expression, line, {})
+            return _bounded(self._value(expression, line, {}))
         except RecursionError:
             raise self._listing.error(line, "the expression is nested too deeply, or calls itself") from None
 
-    def _value(self, expression: Expression, line: int, arguments: Mapping[str, float]) -> float:
+    def _value(self, expression: Expression, line: int, arguments: Mapping[str, Expression]) -> Expression:
         match expression:
             case Name(name):
                 return arguments[name] if name in arguments else self._parameter(name, line)
             case Call("if" | "ternary_fcn", (condition, then, otherwise)):
-                return self._value(
-                    then if self._value(condition, line, arguments) else otherwise, line, arguments
-                )
+                truth = self._value(condition, line, arguments)
+                if isinstance(truth, float):
+                    return self._value(then if truth else otherwise, line, arguments)
+                return call("if", truth, *(self._value(each, line, arguments) for each in (then, otherwise)))
             case Call(name, operands):
                 function = self._function(name)
-                if function is None and (name in _RANDOM or (name, len(operands)) == ("limit", 2)):
+                is_random = function is None and _is_random(expression)
+                if is_random and (self.symbols is None or (name, len(operands)) not in RANDOM):
                     raise Varies("a random value")
-                if function is None and name not in _FUNCTIONS:
+                if function is None and not is_random and name not in ON_NUMBERS:
                     raise Varies(f"the function {name}()")
                 values = [self._value(operand, line, arguments) for operand in operands]
-                return self._call(name, function, values, line)
+                if function is not None:
+                    return self._call(name, function, values, line)
+                return self._random(name, values, line) if is_random else self.apply(name, line, *values)
             case Unreadable(cause):
                 raise self._listing.error(line, cause)
             case _:
                 return expression
 
-    def _call(self, name: str, function: Formula | None, values: list[float], line: int) -> float:
-        if function is not None:
-            if len(values) != len(function.arguments):
-                raise self._listing.error(line, f"{name}() takes {len(function.arguments)} arguments")
-            self._top._calls += 1
-            if self._top._calls > MAX_CALLS:
-                raise self._listing.error(line, f"this value takes more than {MAX_CALLS:,} function calls")
-            return self._value(
-                function.value, function.line, dict(zip(function.arguments, values, strict=True))
-            )
+    def _call(self, name: str, function: Formula, values: list[Expression], line: int) -> Expression:
+        if len(values) != len(function.arguments):
+            raise self._listing.error(line, f"{name}() takes {len(function.arguments)} arguments")
+        self._top._calls += 1
+        if self._top._calls > MAX_CALLS:
+            raise self._listing.error(line, f"this value takes more than {MAX_CALLS:,} function calls")
+        return self._value(function.value, function.line, dict(zip(function.arguments, values, strict=True)))
+
+    def apply(self, name: str, line: int, *values: Expression) -> Expression:
+        """A built-in function, on values that are resolved."""
+        numbers = [value if isinstance(value, float) else 0.5 for value in values]
         try:
-            result = float(_FUNCTIONS[name](*values))
+            result = float(ON_NUMBERS[name](*numbers))
         except TypeError:
             raise self._listing.error(line, f"{name}() cannot take {len(values)} arguments") from None
         except (ArithmeticError, ValueError):
             result = math.nan
+        if not all(isinstance(value, float) for value in values):
+            if name not in ON_SYMBOLS or (name in ("log", "hypot") and len(values) != 1 + (name == "hypot")):
+                raise Varies(f"the function {name}() of a value that varies")
+            return _simplified(name, values)
         if not math.isfinite(result):
-            shown = [f"{value:g}" for value in values]
+            shown = [f"{value:g}" for value in numbers]
             text = f"{name}({', '.join(shown)})" if name[0].isalpha() else f" {name} ".join(shown)
             raise self._listing.error(line, f"{text} has no finite value")
         return result
 
-    def _function(self, name: str) -> Formula | None:
-        if name in self._functions or self._caller is None:
-            return self._functions.get(name)
-        return self._caller._function(name)
+    def _random(self, name: str, values: list[Expression], line: int) -> Expression:
+        assert self.symbols is not None
+        law, is_relative = RANDOM[name, len(values)]
+        middle, spread, *divisor = values if len(values) > 1 else (0.0, *values)
+        for factor, operation in [*((each, "/") for each in divisor), *[(middle, "*")] * is_relative]:
+            spread = self.apply(operation, line, spread, factor)
+        if spread == 0:
+            return middle
+        return self.apply("+", line, middle, self.apply("*", line, spread, self.symbols.draw(law, line)))
 
-    def _parameter(self, name: str, line: int) -> float:
+    def _function(self, name: str) -> Formula | None:
+        if name in self.body.functions or self.caller is None:
+            return self.body.functions.get(name)
+        return self.caller._function(name)
+
+    def _parameter(self, name: str, line: int) -> Expression:
         if self._global_wins and self._top is not self and name in self._top._formulas:
             return self._top._parameter(name, line)
         if name in self._open_names:
@@ -168,15 +188,9 @@ class Scope:
         if name in self._values:
             return self._values[name]
         if name in self._formulas and name not in self._pending:
-            formula = self._formulas[name]
-            self._pending.add(name)
-            try:
-                self._values[name] = self._value(formula.value, formula.line, {})
-            finally:
-                self._pending.remove(name)
-            return self._values[name]
-        if self._caller is not None:  # `r={r}` means the caller's r
-            return self._caller._parameter(name, line)
+            return self._defined(name, self._formulas[name])
+        if self.caller is not None:  # `r={r}` means the caller's r
+            return self.caller._parameter(name, line)
         if name in self._pending:
             raise self._listing.error(line, f'the parameter "{name}" is defined by itself')
         if name in _RUN_TIME:
@@ -184,3 +198,44 @@ class Scope:
         if name not in _CONSTANTS:
             raise self._listing.error(line, f'the parameter "{name}" is not defined')
         return _CONSTANTS[name]
+
+    def _defined(self, name: str, formula: Formula) -> Expression:
+        symbols = self.symbols
+        first_draw = symbols.draws if symbols else 0
+        self._pending.add(name)
+        try:
+            value = _bounded(self._value(formula.value, formula.line, {}))
+        finally:
+            self._pending.remove(name)
+        if symbols is not None:
+            is_drawn = (
+                symbols.draws > first_draw and symbols.draws_at_each_use and name in self.body.parameters
+            )
+            if is_drawn and any(
+                _is_random(each) and each.function not in ("mc", "flat")
+                for each in walk(formula.value)
+                if isinstance(each, Call)
+            ):
+                return value
+            value = symbols.parameter(self, name, value, first_draw)
+        self._values[name] = value
+        return value
+
+
+def _is_random(expression: Call) -> bool:
+    return expression.function in _RANDOM_NAMES or (expression.function, len(expression.arguments)) in RANDOM
+
+
+def _simplified(name: str, values: tuple[Expression, ...]) -> Expression:
+    first, last = values[0], values[-1]
+    if (name == "*" and 0.0 in values) or (name == "/" and first == 0):
+        return 0.0
+    if (name in ("*", "/", "**") and last == 1) or (name in ("+", "-") and last == 0):
+        return first
+    return last if (name == "*" and first == 1) or (name == "+" and first == 0) else ON_SYMBOLS[name](*values)
+
+
+def _bounded(expression: Expression) -> Expression:
+    if isinstance(expression, Call) and any(True for _ in islice(walk(expression), MAX_SYMBOLS, None)):
+        raise Varies(f"an expression of more than {MAX_SYMBOLS:,} parts")
+    return expression

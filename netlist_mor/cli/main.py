@@ -2,49 +2,72 @@
 
 import json
 import math
+import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import netlist_mor
 from netlist_mor.cli.bar import Bar
-from netlist_mor.cli.options import build_parser
+from netlist_mor.cli.launch import Launch, launch
+from netlist_mor.cli.options import build_parser, joined_specs
 from netlist_mor.errors import InputError, NetlistMorError, PassivityError
 
 DONE, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_ON_RANKS = ("reduce", "fit")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = joined_specs(sys.argv[1:] if arguments is None else arguments)
+    place = launch(arguments)
+    if place.is_first:
+        return _main(arguments, place)
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):  # noqa: PTH123
+        return _main(arguments, place)
+
+
+def _main(arguments: Sequence[str], place: Launch) -> int:
     options = vars(build_parser().parse_args(arguments))
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a draft file is cleaned up
+    if place.warning:
+        _say(f"netlist-mor: {place.warning}", to_errors=True)
+    is_shared = place.comm is not None and options["verb"] in _ON_RANKS and options["source"] != "-"
+    if not is_shared and not place.is_first:
+        return DONE
     try:
-        return _run(**options)
+        return _run(**options, **({"comm": place.comm} if is_shared else {}), is_first=place.is_first)
     except NetlistMorError as error:
         _say(f"netlist-mor: {error}", to_errors=True)
         return NOT_MET if isinstance(error, PassivityError) else BAD_INPUT
     except MemoryError:
         _say("netlist-mor: out of memory; fewer --jobs need less", to_errors=True)
     except KeyboardInterrupt:
+        if is_shared:
+            place.comm.Abort(INTERRUPTED)  # the others may be deep in a solve
         return INTERRUPTED
     return BAD_INPUT
 
 
-def _run(verb: str, json: str | None = None, quiet: bool = False, **options: Any) -> int:
+def _run(verb: str, is_first: bool, json: str | None = None, quiet: bool = False, **options: Any) -> int:
     from netlist_mor.emitters.files import check_target
+    from netlist_mor.numerics.ranks import Ranks
 
     start = time.monotonic()
     output = options.get("output")
-    if json is not None:
-        check_target(
-            Path(json), [Path(options[key]) for key in ("source", "original", "reduced") if key in options]
-        )
-        if output is not None and Path(json).resolve() == Path(output).resolve():
-            raise InputError("--json and -o name the same file", json)
+    with Ranks(options.get("comm")).together():
+        if json is not None and is_first:
+            check_target(
+                Path(json),
+                [Path(options[key]) for key in ("source", "original", "reduced") if key in options],
+            )
+            if output is not None and Path(json).resolve() == Path(output).resolve():
+                raise InputError("--json and -o name the same file", json)
     if output == "-" and verb == "convert":
         raise InputError("convert needs a file name, whose extension tells the format")
     bar = Bar(sys.stderr)
@@ -55,6 +78,8 @@ def _run(verb: str, json: str | None = None, quiet: bool = False, **options: Any
     finally:
         bar.clear()
     seconds = time.monotonic() - start
+    if not is_first:
+        return DONE if result.met else NOT_MET
     if output == "-":
         sys.stdout.buffer.write(result.netlist.encode("utf-8", "replace"))
     if json is not None:

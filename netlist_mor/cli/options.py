@@ -2,10 +2,13 @@
 
 import argparse
 import re
+from collections.abc import Sequence
+from typing import Any
 
 from netlist_mor.models.settings import (
     DC_POINTS,
     DIALECTS,
+    FORMS,
     METHODS,
     NORMS,
     PARAMETERS,
@@ -84,6 +87,27 @@ def build_parser() -> argparse.ArgumentParser:
         help="keep this node; may be repeated, and hold * and ?",
     )
 
+    _add_variation(reduce)
+    reduce.add_argument(
+        "--fix",
+        metavar="NAME",
+        action="extend",
+        type=_names,
+        help="keep this parameter at its default; may hold *",
+    )
+    reduce.add_argument(
+        "--sigmas", metavar="N", type=float, help="how far a normal variable is covered (default: 3)"
+    )
+    reduce.add_argument(
+        "--form", choices=FORMS, help="how values depend on parameters in the model (default: exact)"
+    )
+    reduce.add_argument("--candidates", metavar="N", type=positive, help="points to choose the samples from")
+    reduce.add_argument(
+        "--checkpoint",
+        metavar="FOLDER",
+        help="where solves are kept to resume from (default: OUT.checkpoint)",
+    )
+
     fit = verb("fit", "Fit a passive model to a Touchstone file.")
     fit.add_argument("source", metavar="IN", help="Touchstone file")
     fit.add_argument(
@@ -117,6 +141,10 @@ def build_parser() -> argparse.ArgumentParser:
     convert.add_argument("--points", metavar="N", type=positive, help="its length (default: 401)")
     convert.add_argument("--subckt", metavar="NAME", help="the subcircuit to convert")
 
+    convert.add_argument(
+        "--at", metavar="NAME=VALUE", action=_Assign, help="fix a parameter of a saved model; may be repeated"
+    )
+
     check = verb("check", "Say what a file holds, and what is wrong with it.")
     check.add_argument("source", metavar="IN")
     check.add_argument(
@@ -142,6 +170,40 @@ def _add_band(parser: argparse.ArgumentParser, fmax: str, tol: str) -> None:
     parser.add_argument("--fmax", metavar="F", type=frequency, help=f"top of the band (default: {fmax})")
     parser.add_argument("--fmin", metavar="F", type=frequency, help="bottom of the band (default: DC)")
     parser.add_argument("--tol", metavar="T", type=quantity, help=f"relative error allowed (default: {tol})")
+
+
+def _add_variation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--vary",
+        metavar="SPEC",
+        action="append",
+        help="NAME uniform LOW HIGH, NAME normal MEAN SIGMA or NAME lognormal MEDIAN SIGMA_OF_LOG",
+    )
+
+
+class _Assign(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        assigned = getattr(namespace, self.dest, {})
+        for word in _names(re.sub(r"\s*=\s*", "=", values)):
+            name, _, text = word.partition("=")
+            try:
+                assigned[name] = quantity(text.lstrip("+-")) * (-1 if text.startswith("-") else 1)
+            except argparse.ArgumentTypeError as error:
+                raise argparse.ArgumentError(self, f"write NAME=VALUE: {error}") from None
+        setattr(namespace, self.dest, assigned)
+
+
+def joined_specs(arguments: Sequence[str]) -> list[str]:
+    """`--vary w uniform -1u 1u` with its four words as one, which might else be taken for options
+    or files.
+    """
+    joined, rest = [], list(arguments)
+    while rest:
+        joined.append(rest.pop(0))
+        if joined[-1] == "--vary" and len(rest) >= 4 and len(rest[0].split()) == 1:
+            joined.append(" ".join(rest[:4]))
+            del rest[:4]
+    return joined
 
 
 def _names(text: str) -> list[str]:

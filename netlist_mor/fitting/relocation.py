@@ -39,7 +39,7 @@ def relocate(problem: Problem, poles: Poles, pool: Pool) -> Poles:
             for (Q, _), group, w in zip(factors, responses, problem.weights, strict=True)
             for h in group.T
         ]
-        roots = pool.map(lambda task: _remainder(task[0], task[1][:, None] * whitened), tasks)
+        roots = pool.share(lambda task: _remainder(task[0], task[1][:, None] * whitened), tasks)
         root = _triangle(np.vstack(roots))
     # Relaxation: fix the mean of Re σ rather than its value at infinity.
     mean = scipy.linalg.solve_triangular(R, problem.weights[0] ** 2 @ poles.basis(problem.f).real, trans="T")
@@ -60,7 +60,7 @@ def _root_from_gram(Q: Array, responses: Array, pool: Pool) -> Array:
 
     scaled = Q * np.tile(np.linalg.norm(responses, axis=1), 2)[:, None]
     total = scaled.T @ scaled
-    gram = total - sum(pool.map(explained, responses.T))
+    gram = total - sum(pool.share(explained, responses.T))
     return np.linalg.cholesky(gram + (1e-13 * np.abs(total).sum(axis=0).max() + 1e-300) * np.eye(len(gram))).T
 
 

@@ -1,15 +1,17 @@
 """A netlist reduced body by body: in each, the linear pieces between its pins, devices and named nodes."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from netlist_mor.circuit.flatten import Flattener
+from netlist_mor.circuit.flatten import Flat, Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
+from netlist_mor.circuit.ranges import ASSUMED, Coverage, RangeSymbols
 from netlist_mor.flows.pieces import PieceReducer
+from netlist_mor.flows.varied import check_values
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Body, Kind
 from netlist_mor.models.rewrite import Rewrite
@@ -17,6 +19,9 @@ from netlist_mor.models.wording import counted, some
 from netlist_mor.reduction.methods import Engine
 
 _DEPENDS = "it depends on "
+_FEW = 1.1
+"""Cards that vary simply stay, unless there would be this many times more to reduce with them."""
+
 _OWN_MODEL_SIZE = 500
 """A linear subcircuit this big is reduced where it is defined, rather than expanded among devices."""
 
@@ -28,12 +33,12 @@ class BodyReducer:
     hierarchy: Hierarchy
     named: Named
     engine: Engine
+    coverage: Coverage
     rewrite: Rewrite = field(default_factory=Rewrite)
-    models: dict[Body, Macromodel] = field(default_factory=dict)
+    models: dict[Body, Callable[[], Macromodel]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._flattener = Flattener(self.hierarchy)
-        self._overridden: set[Body] = set()
 
     def run(self, roots: Sequence[Body], *, only_roots: bool) -> None:
         """Reduce `roots` and, unless `only_roots`, whatever they still call afterwards."""
@@ -43,7 +48,7 @@ class BodyReducer:
         dropped: list[str] = []
         for body in self.hierarchy.order:
             if body in wanted:
-                gone = self._reduce(body, may_freeze=body in roots or bool(netlist.analyses))
+                gone = self._reduce(body)
             elif body not in expanded:
                 continue
             elif not only_roots and (netlist.analyses or self._serves_devices(body)):
@@ -52,20 +57,19 @@ class BodyReducer:
                     self.rewrite.removed.append(np.array(body.lines))
                 gone = {instance.line for instance in body.instances}
             else:  # another file may call it
-                gone = set() if only_roots else self._reduce(body, may_freeze=False, quietly=True)
+                gone = set() if only_roots else self._reduce(body, quietly=True)
                 expanded.update(called for _, called in self.hierarchy.calls(body) if called)
                 continue
+            self.coverage.expanded |= gone
             for instance, called in self.hierarchy.calls(body):
                 if called is not None and instance.line in gone:
                     expanded.add(called)
                 elif called is not None and not only_roots:
                     wanted.add(called)
-                    if instance.arguments.keys() - ({"m"} - called.defaults.keys()):
-                        self._overridden.add(called)
         if dropped and not netlist.analyses:
             self.rewrite.notes.append(f"expanded into their callers, and no longer defined: {some(dropped)}")
 
-    def _reduce(self, body: Body, *, may_freeze: bool, quietly: bool = False) -> set[int]:
+    def _reduce(self, body: Body, *, quietly: bool = False) -> set[int]:
         """Returns the lines of the X cards that were absorbed."""
         keep = self._calls_to_keep(body) | self.named.cards[body]
         if not self.hierarchy.contents[body].is_linear:  # it would keep a whole net from being eliminated
@@ -73,21 +77,29 @@ class BodyReducer:
             keep |= dict.fromkeys(
                 body.elements.line[is_negative].tolist(), f"{_DEPENDS}a negative resistance"
             )
-        flat = self._flattener.flatten(body, self.hierarchy.scope(body, own_parameters_open=True), keep)
-        frozen: list[str] = []
-        if may_freeze and body.defaults and body not in self._overridden and len(flat.kept) > len(keep):
-            fixed = self._flattener.flatten(body, self.hierarchy.scope(body), keep)
-            if len(fixed.circuit) > 1.1 * len(flat.circuit):
-                flat, frozen = fixed, list(body.defaults)
-        pieces = PieceReducer(self.hierarchy, self.named, self.engine, body, flat, self.rewrite)
-        gone = pieces.run(quietly=quietly)
+        flats: list[tuple[Flat, RangeSymbols | None]] = [
+            (self._flattener.flatten(body, self.hierarchy.scope(body), keep), None)
+        ]
+        if any(why.startswith(_DEPENDS) for line, why in flats[0][0].kept.items() if line not in keep):
+            live = self._flattener.flatten(body, self.coverage.scope(body), keep)
+            if len(live.circuit) > _FEW * len(flats[0][0].circuit):
+                flats.insert(0, (live, self.coverage.symbols(body)))
+            else:
+                check_values(live.circuit, self.coverage.symbols(body))
+                flats[0] = replace(flats[0][0], kept={**flats[0][0].kept, **live.kept}), None
+        tries = []
+        for flat, symbols in flats:
+            pieces = PieceReducer(self.hierarchy, self.named, self.engine, body, flat, Rewrite(), symbols)
+            tries.append((pieces, pieces.run(quietly=quietly)))
+            if pieces.rewrite.saving >= len(flats[-1][0].circuit) / 2:
+                break
+        pieces, gone = max(tries, key=lambda each: each[0].rewrite.saving)
+        flat = pieces.flat
+        self.rewrite.add(pieces.rewrite)
         if pieces.whole is not None:
             self.models[body] = pieces.whole
-        if len(gone) and frozen and not self.hierarchy.netlist.analyses:
-            self.rewrite.notes.append(
-                f"{body.title} is reduced at the defaults of its parameters ({some(frozen, 8)}): "
-                "the model is WRONG for a call that sets them to other values"
-            )
+        if pieces.symbols is not None and len(gone):
+            self.rewrite.notes += self._parameter_notes(body, pieces.symbols, pieces.rewrite)
         causes = Counter(why.removeprefix(_DEPENDS) for why in flat.kept.values() if why.startswith(_DEPENDS))
         self.rewrite.notes += [
             f"{counted(count, 'card')} in {body.title} left unchanged, because of {cause}"
@@ -100,6 +112,26 @@ class BodyReducer:
             )
         calls = np.array([instance.line for instance in body.instances], int)
         return set(calls[np.isin(calls, gone)].tolist())
+
+    def _parameter_notes(self, body: Body, symbols: RangeSymbols, rewrite: Rewrite) -> Iterator[str]:
+        ranges = {each.name: each for part in rewrite.parts if part.quality for each in part.quality.ranges}
+        if fixed := [name for name in symbols.frozen if self.coverage.is_fixed(name)]:
+            yield (
+                f"{body.title} is reduced at the defaults of its parameters ({some(fixed, 8)}): "
+                "the model is WRONG where they are set to other values"
+            )
+        if unset := [name for name in symbols.frozen if name not in fixed]:
+            yield f"{body.title} is reduced for the one value that this deck gives to {some(unset, 8)}"
+        if assumed := [name for name, each in ranges.items() if ASSUMED in each.reason]:
+            yield (
+                f"{body.title} keeps {some(assumed, 8)}, with no range declared: the model holds over the "
+                "range that is assumed above. --vary sets a range, and --fix gives a smaller model without"
+            )
+        if new := [name for name in ranges if name in symbols.new]:
+            yield (
+                f"the shared tolerances of {body.title} are now the parameters {some(new, 8)}, "
+                "in units of the tolerance: a Monte Carlo analysis does NOT draw them by itself"
+            )
 
     def _serves_devices(self, body: Body) -> bool:
         """Whether it is only the wiring of subcircuits with devices, as in Calibre's
@@ -116,7 +148,7 @@ class BodyReducer:
             instance.line: "it is reduced where it is defined"
             for instance, called in self.hierarchy.calls(body)
             if called is not None
-            and not instance.arguments
+            and (not instance.arguments or bool(self.hierarchy.declarations(called, exactly=True)))
             and (not body.name or calls[instance.subcircuit] > 1)
             and self.hierarchy.contents[called].size >= max(_OWN_MODEL_SIZE, 10 * len(called.pins) ** 2)
         }

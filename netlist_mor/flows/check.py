@@ -12,10 +12,12 @@ from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.circuit.partition import port_mask
+from netlist_mor.circuit.scope import NOMINAL
 from netlist_mor.emitters.header import quality_lines
 from netlist_mor.errors import SingularError
 from netlist_mor.fitting.diagnosis import diagnose
 from netlist_mor.fitting.weights import is_supply
+from netlist_mor.flows.census import random_variables
 from netlist_mor.flows.inputs import Source, load
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
@@ -97,6 +99,7 @@ def check(
         elif isinstance(loaded.data, Samples):
             facts, faults = _samples(loaded.data)
         else:
+            assert isinstance(loaded.data, Macromodel)
             facts, faults = _model(loaded.data, method, pool)
     return Findings(facts, tuple(faults), loaded.files)
 
@@ -115,7 +118,7 @@ def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:
         letters.update(card.keyword[0].upper() for card in body.cards if card.is_device)
         faults += name_faults(body, listing)
         if body in waiting:
-            flat = flattener.flatten(body, hierarchy.scope(body))
+            flat = flattener.flatten(body, hierarchy.scope(body, NOMINAL))
             waiting.update(called for x, called in hierarchy.calls(body) if called and x.line in flat.kept)
             seen = {
                 body.node_index[n]
@@ -143,6 +146,7 @@ def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:
             f"{body.name} ({counted(len(body.pins), 'pin')})" for body in netlist.top.definitions.values()
         ],
         "parameters": list(netlist.top.parameters),
+        "variables": dict(Counter(each.sharing.value for each in random_variables(hierarchy))),
         "analyses": [" ".join((each.card.keyword, *each.card.fields)) for each in netlist.analyses],
         "named_nodes": list(named.top_nodes),
         "includes": [include.written for include in listing.includes],
@@ -159,6 +163,7 @@ def _spef(spef: Spef) -> tuple[Facts, list[str]]:
         "pins": len(spef.pins),
         "elements": {"R": len(wiring.resistors), "C": len(wiring.capacitors), "L": len(wiring.inductors)},
         "coupling_capacitors": int((wiring.capacitors.ends[:, 1] > 0).sum()),
+        "parameters": list({each.name: 0 for each in spef.variation.parameters}) if spef.variation else [],
         "notes": list(spef.notes),
     }
     joined = components(len(spef.names), np.vstack([wiring.resistors.ends, wiring.inductors.ends]))

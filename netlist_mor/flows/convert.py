@@ -1,5 +1,6 @@
 """The verb `convert`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from netlist_mor.flows.outputs import (
     render_samples,
     sweep,
 )
-from netlist_mor.flows.spef import render_parasitics
+from netlist_mor.flows.spef import lost_sensitivities, render_parasitics
 from netlist_mor.flows.whole import linear_subcircuit
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
@@ -38,6 +39,7 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import open_pool
 from netlist_mor.parsers.files import format_suffix
 from netlist_mor.reduction.outcome import true_responses
+from netlist_mor.reduction.parametric.method import fixed_at
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Conversion:
 
     notes: tuple[str, ...]
     _inputs: tuple[Path, ...] = field(repr=False)
-    met = True
+    met: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""
@@ -66,6 +68,7 @@ def convert(
     fmax: float | None = None,
     points: int | None = None,
     subckt: str | None = None,
+    at: Mapping[str, float] | None = None,
     dialect: str | None = None,
     jobs: int | None = None,
     progress: Progress = silent,
@@ -73,7 +76,7 @@ def convert(
     """Write `source` in the format of `output`'s extension. Nothing is reduced.
 
     `parameter` and `z0` apply to Touchstone output; `fmin`, `fmax` and `points` set the sweep of a model or a
-    netlist.
+    netlist. `at` fixes the parameters of a saved model; those that it leaves out keep their defaults.
     """
     path = Path(output)
     holds_one_model(path)
@@ -88,13 +91,28 @@ def convert(
     progress("reading", 0.0)
     loaded = load(source, dialect)
     check_target(path, loaded.files)
+    assert not isinstance(loaded.data, Mapping)
     data, comments = loaded.data, [f"converted from {loaded.name}"]
     notes: list[str] = []
+    if at is not None:
+        if not isinstance(data, Macromodel) or data.family is None:
+            raise InputError("--at applies to a saved model that has parameters", loaded.origin)
+        data = fixed_at(data, data.family.point(at))
+        notes += [data.quality.shortfall] if data.quality.shortfall else []
+    elif (
+        isinstance(data, Macromodel)
+        and data.family
+        and (is_touchstone(path) or format_suffix(path) == ".mat")
+    ):
+        notes.append("the parameters are at their defaults; --at sets them")
     if isinstance(data, Netlist) and holds_one_model(path):
         data = _subcircuit(data, subckt, notes, comments)
     written: str | bytes
     if isinstance(data, Spef) and not holds_one_model(path):
-        written, notes = render_parasitics(data, data.wiring, [], path), list(data.notes)
+        written, notes = (
+            render_parasitics(data, data.wiring, [], path),
+            [*data.notes, *lost_sensitivities(data, path)],
+        )
     elif isinstance(data, Netlist):
         written, notes = render_rewritten(data, Rewrite(), path), list(data.warnings)
     elif isinstance(data, Spef):
@@ -114,7 +132,9 @@ def convert(
         verb = "fit" if isinstance(data, Samples) else "reduce"
         raise InputError(f"{path.name} would hold a model; `{verb}` makes one", loaded.origin)
     write_atomically(path, written)
-    return Conversion(tuple(notes), loaded.files)
+    return Conversion(
+        tuple(notes), loaded.files, at is None or not isinstance(data, Macromodel) or data.quality.met
+    )
 
 
 def _subcircuit(netlist: Netlist, name: str | None, notes: list[str], comments: list[str]) -> Descriptor:

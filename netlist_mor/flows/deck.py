@@ -72,6 +72,8 @@ def reduce_deck(hierarchy: Hierarchy, named: Named, engine: Engine) -> Rewrite |
 
 
 def _check_commands(netlist: Netlist) -> None:
+    if netlist.listing.spectre:
+        raise _Unsuited("it is a Spectre deck, whose sources stay")
     for card in netlist.top.cards:
         words = {field.lower() for field in card.fields}
         if card.keyword[1:] not in _HARMLESS:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
 from netlist_mor.fitting.order import smoothness
 from netlist_mor.fitting.problem import Problem
 from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply, weights
-from netlist_mor.flows.inputs import Source, load
+from netlist_mor.flows.inputs import Loaded, Source, load
 from netlist_mor.flows.outputs import StrPath, holds_one_model
 from netlist_mor.flows.passive_fit import Attempt, Fitter
 from netlist_mor.flows.results import Model
+from netlist_mor.flows.workers import Communicator
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Macromodel, Quality, port_pins
 from netlist_mor.models.progress import Progress, silent
@@ -29,7 +31,8 @@ from netlist_mor.models.settings import (
     check_tol,
 )
 from netlist_mor.models.wording import counted, percent, quantity
-from netlist_mor.numerics.pool import open_pool
+from netlist_mor.numerics.pool import Pool, open_pool
+from netlist_mor.numerics.ranks import Ranks
 from netlist_mor.passivity.gain import clip_gain
 from netlist_mor.passivity.verdict import check_passivity
 
@@ -49,6 +52,7 @@ def fit(
     dc: str = DC_POINTS[0],
     norm: str = NORMS[0],
     jobs: int | None = None,
+    comm: Communicator = None,
     progress: Progress = silent,
 ) -> Model:
     """Fit a passive model to a Touchstone file or a `skrf.Network`; write it if `output` is given.
@@ -63,15 +67,47 @@ def fit(
         ("norm", norm, NORMS),
     ):
         check_choice(name, value, choices)
-    aim = check_tol(DEFAULT_FIT_TOL if tol is None else tol)
     if max_order is not None and max_order < 1:
         raise InputError(f"the order must be at least 1, not {max_order}")
-    progress("reading", 0.0)
-    loaded = load(source, expect_samples=True)
+    ranks = Ranks(comm)
+    with ranks.together():
+        options = _Options(
+            check_tol(DEFAULT_FIT_TOL if tol is None else tol),
+            max_order,
+            passivity,
+            reference,
+            weight,
+            dc,
+            norm,
+        )
+        progress("reading", 0.0)
+        loaded = load(source, expect_samples=True)
+        if output is not None:
+            holds_one_model(Path(output))
+            check_target(Path(output), loaded.files)
+        with open_pool(jobs, ranks) as pool:
+            model = replace(
+                Model._of(_fitted(loaded, options, pool, progress), loaded.files), _is_binding=tol is not None
+            )
+        if output is not None and ranks.rank == 0:
+            progress("writing", 0.0)
+            model.write(output)
+    return model
+
+
+class _Options(NamedTuple):
+    aim: float
+    max_order: int | None
+    passivity: bool
+    reference: str
+    weight: str
+    dc: str
+    norm: str
+
+
+def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -> Macromodel:
+    aim, max_order, passivity, reference, weight, dc, norm = options
     samples, origin = loaded.data, loaded.origin
-    if output is not None:
-        holds_one_model(Path(output))
-        check_target(Path(output), loaded.files)
     if not isinstance(samples, Samples):
         raise InputError("fit takes Touchstone data; `reduce` takes netlists and matrices", origin)
     if len(samples.f) < MIN_SAMPLES:
@@ -80,24 +116,23 @@ def fit(
         )
     if dc == "exact" and samples.f[0] > 0:
         raise InputError("--dc exact needs a sample at 0 Hz", origin)
-    with open_pool(jobs) as pool:
-        found = diagnose(samples)
-        if passivity and found.is_active:
-            gain = f"a gain of {found.peak_gain:.3g} at {quantity(found.peak_frequency, 'Hz')}"
-            raise PassivityError(
-                f"{origin or loaded.name}: the data is active, with {gain}; --no-passivity fits it as it is"
-            )
-        weighting = weight
-        if weight == "auto":
-            weighting = "impedance" if is_supply(samples) and not found.is_active else "uniform"
-        problem, goal = _problem(samples, found, aim, weighting, passivity)
-        most = min(max_order or MAX_POLES, len(samples.f))
-        fitter = Fitter(goal, most, norm if passivity else None, pool, progress)
-        attempt, is_exact = _best_attempt(fitter, problem, dc, may_relax=weighting == "impedance")
-        system = attempt.model.state_space()
-        is_passive = passivity or check_passivity(system, pool=pool).is_passive
-        progress("measuring", 0.0)
-        S = system.response(samples.f)
+    found = diagnose(samples)
+    if passivity and found.is_active:
+        gain = f"a gain of {found.peak_gain:.3g} at {quantity(found.peak_frequency, 'Hz')}"
+        raise PassivityError(
+            f"{origin or loaded.name}: the data is active, with {gain}; --no-passivity fits it as it is"
+        )
+    weighting = weight
+    if weight == "auto":
+        weighting = "impedance" if is_supply(samples) and not found.is_active else "uniform"
+    problem, goal = _problem(samples, found, aim, weighting, passivity)
+    most = min(max_order or MAX_POLES, len(samples.f))
+    fitter = Fitter(goal, most, norm if passivity else None, pool, progress)
+    attempt, is_exact = _best_attempt(fitter, problem, dc, may_relax=weighting == "impedance")
+    system = attempt.model.state_space()
+    is_passive = passivity or check_passivity(system, pool=pool).is_passive
+    progress("measuring", 0.0)
+    S = system.response(samples.f)
     misfit = S - samples.s
     error, poles = rms(misfit), attempt.model.poles.order
     measure = (
@@ -136,7 +171,7 @@ def fit(
     if dc == "exact" and (quality.dc_error or 0) > aim:
         notes.append("the DC point is not real and passive, so the nearest one that is, is held")
     pins, z0 = port_pins(samples.ports, reference), tuple(samples.z0.tolist())
-    data = Macromodel(
+    return Macromodel(
         loaded.name,
         pins,
         system,
@@ -147,11 +182,6 @@ def fit(
         frequencies=samples.f,
         notes=tuple(notes),
     )
-    model = replace(Model._of(data, loaded.files), _is_binding=tol is not None)
-    if output is not None:
-        progress("writing", 0.0)
-        model.write(output)
-    return model
 
 
 def _problem(

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,20 +19,21 @@ from netlist_mor.parsers.objects import library_of, network_samples, pyspice_tex
 from netlist_mor.parsers.saved import read_saved
 from netlist_mor.parsers.spef import parse_spef
 from netlist_mor.parsers.spice.reader import parse_netlist
+from netlist_mor.parsers.spice.statistics import read_declaration
+from netlist_mor.parsers.spice.values import Values
+from netlist_mor.parsers.terms import has_terms
 from netlist_mor.parsers.touchstone import SUFFIX, parse_touchstone
 
 Source = Any
 """A path (`-` for standard input); matrices, as a mapping of their names or a tuple (G, C, B[, L]); a
 `skrf.Network`; or a PySpice circuit."""
 
-_OTHER_FORMATS = {".scs": "Spectre", ".va": "Verilog-A"}
-
 
 @dataclass(frozen=True)
 class Loaded:
     """`files` holds all that was read, which must not be written over."""
 
-    data: Netlist | Descriptor | Macromodel | Samples | Spef
+    data: Netlist | Descriptor | Macromodel | Samples | Spef | Mapping[str, Any]
     name: str
     files: tuple[Path, ...] = ()
 
@@ -41,8 +42,13 @@ class Loaded:
         return self.files[0] if self.files else None
 
 
-def load(source: Source, dialect: str | None = None, *, expect_samples: bool = False) -> Loaded:
-    """With `expect_samples`, text whose name tells no format is taken for Touchstone rather than SPICE."""
+def load(
+    source: Source, dialect: str | None = None, *, expect_samples: bool = False, with_terms: bool = False
+) -> Loaded:
+    """With `expect_samples`, text whose name tells no format is taken for Touchstone rather than SPICE.
+
+    With `with_terms`, matrices that have parameters come back as they are.
+    """
     if isinstance(source, str | os.PathLike):
         return _load_file(Path(source), dialect, expect_samples)
     if isinstance(source, Macromodel):
@@ -54,8 +60,27 @@ def load(source: Source, dialect: str | None = None, *, expect_samples: bool = F
     if isinstance(source, tuple | list):
         source = dict(zip("GCBL", source, strict=False))
     if isinstance(source, Mapping):
-        return Loaded(descriptor_from(source, None), "model")
+        if has_terms(source) and not with_terms:
+            raise InputError("only `reduce` takes matrices with parameters")
+        return Loaded(source if has_terms(source) else descriptor_from(source, None), "model")
     raise InputError(f"cannot read a {type(source).__name__}: give a path, matrices, a network or a circuit")
+
+
+def with_declarations(netlist: Netlist, vary: Sequence[str]) -> Netlist:
+    """With the variation of `--vary`, which comes after the netlist's own and so replaces it."""
+    try:
+        more = [
+            read_declaration(text, Values(netlist.dialect))
+            for text in ([vary] if isinstance(vary, str) else vary)
+        ]
+    except InputError as error:
+        raise InputError(f"--vary: {error.cause}") from None
+    own = netlist.statistics
+    return (
+        replace(netlist, statistics=replace(own, declarations=(*own.declarations, *more)))
+        if more
+        else netlist
+    )
 
 
 def _load_file(path: Path, dialect: str | None, expect_samples: bool) -> Loaded:
@@ -65,8 +90,8 @@ def _load_file(path: Path, dialect: str | None, expect_samples: bool) -> Loaded:
         return Loaded(read_mat(path), name, (path,))
     if suffix == ".npz":
         return Loaded(read_saved(path), name, (path,))
-    if suffix in _OTHER_FORMATS:
-        raise InputError(f"{_OTHER_FORMATS[suffix]} files are not read", path)
+    if suffix == ".va":
+        raise InputError("Verilog-A files are not read", path)
     if suffix in (".mtx", ".mm") or os.path.isdir(path) or _is_market(path):  # noqa: PTH112
         return Loaded(read_market(path), name, tuple(market_files(path).values()))
     if str(path) == "-":

@@ -27,7 +27,7 @@ SWEEP_POINTS = 401
 _MODEL_SUFFIXES = (".va", ".mat", ".npz")
 _SPICE_SUFFIXES = frozenset(
     {"", ".sp", ".spi", ".spice", ".spc", ".hsp", ".cir", ".ckt", ".net", ".netlist", ".pex", ".cdl"}
-    | {".lib", ".inc", ".sub", ".subckt", ".mod", ".l", ".txt", ".spef", ".spf", ".dspf"}
+    | {".lib", ".inc", ".sub", ".subckt", ".mod", ".l", ".txt", ".spef", ".spf", ".dspf", ".scs"}
 )
 
 
@@ -35,12 +35,16 @@ def is_touchstone(path: Path) -> bool:
     return SUFFIX.fullmatch(format_suffix(path)) is not None
 
 
+def is_spectre(path: Path) -> bool:
+    return format_suffix(path) == ".scs"
+
+
 def holds_one_model(path: Path) -> bool:
     """Whether the format of `path` holds a model rather than a netlist. Refuses a format that we lack."""
     suffix = format_suffix(path)
     if suffix not in _SPICE_SUFFIXES and suffix not in _MODEL_SUFFIXES and not is_touchstone(path):
         known = ", ".join(
-            [".sp", ".cir", ".spice", ".lib", ".spef", ".dspf", ".s2p", ".ts", *_MODEL_SUFFIXES]
+            [".sp", ".cir", ".spice", ".lib", ".scs", ".spef", ".dspf", ".s2p", ".ts", *_MODEL_SUFFIXES]
         )
         raise InputError(f'the extension "{suffix}" is not an output format; use one of {known}', path)
     return suffix not in _SPICE_SUFFIXES
@@ -96,7 +100,7 @@ def as_network(samples: Samples, name: str) -> Any:
 def render_as(model: Macromodel, path: Path) -> str | bytes:
     if not holds_one_model(path):
         check_parasitic_format(path, None)
-        return render_model(model)
+        return render_model(model, as_spectre=is_spectre(path))
     if is_touchstone(path):
         return render_samples(
             model_samples(model), path, [f"model {model.name}", *quality_lines(model.quality)]
@@ -109,4 +113,9 @@ def render_as(model: Macromodel, path: Path) -> str | bytes:
 
 def render_rewritten(netlist: Netlist, rewrite: Rewrite, path: Path) -> str:
     check_parasitic_format(path, "DSPF" if netlist.annotations else None)
-    return render_netlist(netlist, rewrite, path.parent)
+    return render_netlist(
+        netlist,
+        rewrite,
+        path.parent,
+        as_spectre=is_spectre(path) or (not path.name and netlist.dialect == "spectre"),
+    )

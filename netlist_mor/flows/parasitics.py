@@ -9,6 +9,7 @@ from netlist_mor.circuit.flatten import Flat
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.circuit.partition import port_mask
+from netlist_mor.circuit.scope import NOMINAL
 from netlist_mor.flows.nets import shrink_wiring
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.circuit import Circuit
@@ -69,6 +70,6 @@ def eliminate_wiring(
     is_fixed[list(named.probed[body])] = True
     edges = wiring.resistors.ends
     nets = components(count, edges[edges.min(axis=1) > 0])
-    terminals = terminals_of(devices, hierarchy.scope(body), is_pin, is_fixed, nets)
+    terminals = terminals_of(devices, hierarchy.scope(body, NOMINAL), is_pin, is_fixed, nets)
     small, home, quality = shrink_wiring(wiring, terminals, engine, lambda node: str(names[node]))
     return Eliminated(small, home, devices, quality)

@@ -1,6 +1,8 @@
 """The linear pieces of one body, each by the cheapest method: node elimination, projection, or none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,15 +10,19 @@ from netlist_mor.circuit.flatten import Flat
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import Named
 from netlist_mor.circuit.partition import Partition, port_mask
+from netlist_mor.circuit.ranges import RangeSymbols
+from netlist_mor.errors import SingularError
 from netlist_mor.flows.parasitics import Eliminated, eliminate_wiring, is_wiring
-from netlist_mor.flows.ports import NOT_CHEAPER, may_pay, reduce_piece
+from netlist_mor.flows.ports import NOT_CHEAPER, Ports, may_pay, reduce_piece
+from netlist_mor.flows.varied import reduce_varied_piece
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Body, Kind
-from netlist_mor.models.rewrite import Part, Rewrite, WiringBlock
+from netlist_mor.models.rewrite import FamilyBlock, Part, PortBlock, Rewrite, WiringBlock
 from netlist_mor.models.wording import counted
 from netlist_mor.numerics.graph import components
-from netlist_mor.reduction.methods import Engine
+from netlist_mor.reduction.methods import Engine, Projected
+from netlist_mor.reduction.parametric.method import Varied
 
 _MANY_PORTS = 32
 """A subcircuit with no device but more ports than this is taken for the wiring of devices elsewhere."""
@@ -27,7 +33,10 @@ _POOR = 0.25
 
 @dataclass
 class PieceReducer:
-    """Adds its changes to `rewrite`. `whole` is set if the body became one model between its pins."""
+    """Adds its changes to `rewrite`. `whole` is set if the body became one model between its pins.
+
+    `symbols` are those that the factors of the circuit are in.
+    """
 
     hierarchy: Hierarchy
     named: Named
@@ -35,7 +44,8 @@ class PieceReducer:
     body: Body
     flat: Flat
     rewrite: Rewrite
-    whole: Macromodel | None = None
+    symbols: RangeSymbols | None = None
+    whole: Callable[[], Macromodel] | None = None
     _gone: list[Array] = field(default_factory=lambda: [np.empty(0, int)])
 
     def run(self, *, quietly: bool) -> Array:
@@ -92,13 +102,13 @@ class PieceReducer:
             )
             or hierarchy.netlist.annotations is not None
         )
+        is_other = ~is_wiring(circuit) | (circuit.factor > 0)
+        is_other[circuit.couplings[circuit.k_factor > 0, 0]] = True
         is_resistive = np.bincount(labels, circuit.kind != Kind.R) == 0
         is_suited = (
             is_resistive | has_devices | ((partition.port_counts > _MANY_PORTS) & bool(self.body.name))
         )
-        return np.asarray(
-            is_suited & (np.bincount(labels, ~is_wiring(circuit)) == 0) & (partition.port_counts > 0)
-        )
+        return np.asarray(is_suited & (np.bincount(labels, is_other) == 0) & (partition.port_counts > 0))
 
     def _project(self, partition: Partition, index: int, to_beat: int) -> str | None:
         """Replace a piece by a projection of fewer elements than `to_beat`, or say why not."""
@@ -107,18 +117,28 @@ class PieceReducer:
             return "it touches no pin, device or probe"
         if not may_pay(to_beat, ports):
             return NOT_CHEAPER
-        found = reduce_piece(partition.piece(index), self.hierarchy.netlist.listing, self.engine, to_beat)
+        seen, symbols = Ports.of(partition.piece(index), self.hierarchy.netlist.listing), self.symbols
+        if not len(seen.nodes):
+            return "all its ports are shorted together"
+        found: tuple[PortBlock, Projected] | tuple[FamilyBlock, Varied] | str
+        try:
+            if symbols is not None and seen.circuit.varies:
+                found = reduce_varied_piece(seen, symbols, self.engine, to_beat)
+            else:
+                found = reduce_piece(seen, self.engine, to_beat)
+        except SingularError as error:
+            return str(error)
         if isinstance(found, str):
             return found
         block, projected = found
         name = body.title + (f", around node {block.ports[0][0]}" if partition.count > 1 else "")
-        part = Part(name, size, len(block), ports, block.system.order, projected.quality)
+        part = Part(name, size, len(block), ports, projected.order, projected.quality)
         self._gone.append(partition.owners(index))
         self.rewrite.parts.append(part)
         self.rewrite.inserted[int(self._gone[-1].min())] = part, block
         pins = tuple(body.nodes[pin] for pin in body.pins)
         if partition.count == 1 and not self.flat.kept and list(block.ports) == [(pin, "0") for pin in pins]:
-            self.whole = projected.macromodel(body.name, pins, "S")
+            self.whole = partial(projected.macromodel, body.name, pins, "S")
         return None
 
     def _take(self, partition: Partition, eliminated: Eliminated, is_taken: Array, after: int) -> None:

@@ -1,10 +1,13 @@
 """One linear piece of a netlist, reduced as seen from its ports."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from netlist_mor.circuit.mna import shorts, stamp
 from netlist_mor.circuit.partition import Piece
-from netlist_mor.errors import SingularError
+from netlist_mor.models.arrays import Array
 from netlist_mor.models.circuit import Circuit
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.listing import Listing
@@ -29,39 +32,56 @@ def may_pay(size: int, ports: int) -> bool:
     return ports * ports + 6 * ports + 10 < WORTHWHILE * size
 
 
-def reduce_piece(
-    piece: Piece, listing: Listing, engine: Engine, to_beat: int
-) -> tuple[PortBlock, Projected] | str:
-    """The block that replaces the piece with well under `to_beat` elements, or why it stays."""
-    circuit = piece.circuit
-    is_floating = not circuit.used_nodes[0] and not circuit.has_controls and len(piece.ports) > 1
-    degrees = np.bincount(circuit.nodes.ravel(), minlength=len(circuit.node_names))[piece.ports]
-    reference = int(piece.ports[degrees.argmax()]) if is_floating else 0
-    equations = stamp(circuit, listing, ports=piece.ports, reference=reference)
-    first_at = {-1: reference}  # ports that are shorted together have one unknown
-    ties = [(port, first_at.setdefault(equations.voltage[port], port)) for port in piece.ports.tolist()]
-    ports = np.array(list(first_at.values())[1:], int)
-    if not len(ports):
-        return "all its ports are shorted together"
-    system = equations.at_ports(ports)
-    budget = WORTHWHILE * to_beat
-    try:
-        promise = pin_promise(circuit, system, engine.settings, floating=is_floating)
-        projected = engine.project(system, promise, max_order=int(budget / (2 * len(ports) + 3)) + 1)
-    except SingularError as error:
-        return str(error)
+@dataclass(frozen=True)
+class Ports:
+    """The distinct `nodes` at which a piece is seen, from the node `reference`, and the ports tied
+    to them.
+    """
+
+    circuit: Circuit
+    nodes: Array
+    reference: int
+    ties: list[tuple[int, int]]
+    system: Descriptor
+
+    @classmethod
+    def of(cls, piece: Piece, listing: Listing) -> "Ports":
+        circuit = piece.circuit
+        is_floating = not circuit.used_nodes[0] and not circuit.has_controls and len(piece.ports) > 1
+        degrees = np.bincount(circuit.nodes.ravel(), minlength=len(circuit.node_names))[piece.ports]
+        reference = int(piece.ports[degrees.argmax()]) if is_floating else 0
+        equations = stamp(circuit, listing, ports=piece.ports, reference=reference)
+        first_at = {-1: reference}  # ports that are shorted together have one unknown
+        ties = [(port, first_at.setdefault(equations.voltage[port], port)) for port in piece.ports.tolist()]
+        nodes = np.array(list(first_at.values())[1:], int)
+        return cls(
+            circuit, nodes, reference, [tie for tie in ties if tie[0] != tie[1]], equations.at_ports(nodes)
+        )
+
+    def promise(self, settings: Settings) -> Promise:
+        return pin_promise(self.circuit, self.system, settings, floating=self.reference > 0)
+
+    def wiring(self) -> dict[str, Any]:
+        """How a block is connected."""
+        circuit, names = self.circuit, self.circuit.node_names
+        return {
+            "ports": [(names[port], names[self.reference]) for port in self.nodes.tolist()],
+            "ties": [(names[port], names[other]) for port, other in self.ties],
+            "tie_ohms": _TIE_OHMS if (circuit.kind[shorts(circuit)] == Kind.R).any() else None,
+        }
+
+
+def reduce_piece(ports: Ports, engine: Engine, to_beat: int) -> tuple[PortBlock, Projected] | str:
+    """The block that replaces a piece with well under `to_beat` elements, or why it stays."""
+    budget, count = WORTHWHILE * to_beat, len(ports.nodes)
+    promise = ports.promise(engine.settings)
+    projected = engine.project(ports.system, promise, max_order=int(budget / (2 * count + 3)) + 1)
     if projected is None:
         return _NOT_IN_BAND
     if projected.quality.shortfall:
         return projected.quality.shortfall
-    names, z0 = circuit.node_names, promise.z0 or Z0
-    block = PortBlock(
-        system=projected.outcome.model.as_scattering(z0),
-        z0=[z0] * len(ports),
-        ports=[(names[port], names[reference]) for port in ports.tolist()],
-        ties=[(names[port], names[other]) for port, other in ties if port != other],
-        tie_ohms=_TIE_OHMS if (circuit.kind[shorts(circuit)] == Kind.R).any() else None,
-    )
+    z0 = promise.z0 or Z0
+    block = PortBlock(projected.outcome.model.as_scattering(z0), [z0] * count, **ports.wiring())
     return (block, projected) if len(block) <= budget else _NOT_IN_BAND
 
 

@@ -1,6 +1,6 @@
 """What the verbs return."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +11,15 @@ import numpy as np
 from netlist_mor.emitters.files import check_target, write_atomically
 from netlist_mor.emitters.header import part_lines, quality_lines
 from netlist_mor.emitters.realization import model_block
-from netlist_mor.emitters.spice import model_cards, render_model
+from netlist_mor.emitters.spice import model_cards, model_parameters, render_model
+from netlist_mor.errors import InputError
 from netlist_mor.flows.outputs import StrPath, as_network, holds_one_model, model_samples, render_as
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Macromodel, port_nodes
+from netlist_mor.models.parametric import Family
 from netlist_mor.models.rewrite import Part
 from netlist_mor.models.wording import counted
+from netlist_mor.reduction.parametric.method import family_response, fixed_at
 from netlist_mor.simulators.pyspice import subcircuit
 
 _PARTS_IN_SUMMARY = 6
@@ -58,6 +61,36 @@ class Model(Macromodel):
         """The SPICE text."""
         return render_model(self)
 
+    @property
+    def parameters(self) -> dict[str, tuple[float, float]]:
+        """The range that the model covers, for each parameter that it keeps."""
+        return {each.name: (each.low, each.high) for each in self.quality.ranges}
+
+    def __call__(self, f: float | Array, at: Mapping[str, Any] | None = None, **values: Any) -> Array:
+        """The response at `f` hertz, with parameters given by name or in `at`; the others keep their
+        defaults.
+
+        Arrays of values are broadcast against each other, and their axes come before those of `f`.
+        """
+        if not at and not values:
+            return super().__call__(f)
+        points = self._family().point({**(at or {}), **values})
+        hertz = np.ravel(f).astype(float)
+        H = np.array([family_response(self, hertz, point) for point in points.reshape(-1, points.shape[-1])])
+        return H.reshape(points.shape[:-1] + np.shape(f) + H.shape[2:])
+
+    def at(self, at: Mapping[str, float] | None = None, **values: float) -> "Model":
+        """The model with its parameters fixed, in the sparse form that simulates fastest."""
+        point = self._family().point({**(at or {}), **values})
+        if point.ndim != 1:
+            raise InputError("a model is fixed at one value of each parameter")
+        return Model._of(fixed_at(self, point), self._inputs)
+
+    def _family(self) -> Family:
+        if self.family is None:
+            raise InputError("the model has no parameters")
+        return self.family
+
     def poles(self) -> Array:
         """The distinct poles, in radians per second."""
         return np.unique(self.system.poles)
@@ -79,7 +112,7 @@ class Model(Macromodel):
 
     def to_pyspice(self) -> Any:
         """A PySpice `SubCircuit`, for `circuit.subcircuit(…)`."""
-        return subcircuit(*model_cards(self))
+        return subcircuit(*model_cards(self), model_parameters(self))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""
@@ -151,9 +184,9 @@ class Reduction:
         """
         return Model._of(self._build_model(), self._inputs)
 
-    def __call__(self, f: float | Array) -> Array:
-        """The response of `model` at `f` hertz."""
-        return self.model(f)
+    def __call__(self, f: float | Array, at: Mapping[str, Any] | None = None, **values: Any) -> Array:
+        """The response of `model`."""
+        return self.model(f, at, **values)
 
     def to_network(self, f: Any = None) -> Any:
         """`model` as a `skrf.Network`."""

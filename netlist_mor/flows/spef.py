@@ -8,15 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from netlist_mor.emitters.header import part_lines
+from netlist_mor.emitters.spectre import SPECTRE_LANGUAGE, in_spectre
 from netlist_mor.emitters.spef import render_spef, render_subcircuit
 from netlist_mor.errors import InputError
 from netlist_mor.flows.nets import shrink_wiring
-from netlist_mor.flows.outputs import check_parasitic_format
+from netlist_mor.flows.outputs import check_parasitic_format, is_spectre
+from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.network import PIN_SIEMENS, SHORT_OHMS, Branches, Terminals, Wiring
 from netlist_mor.models.rewrite import Part
 from netlist_mor.models.spef import Spef
 from netlist_mor.models.wording import counted
 from netlist_mor.parsers.files import format_suffix
+from netlist_mor.parsers.spice.reader import parse_netlist
 from netlist_mor.reduction.methods import Engine
 from netlist_mor.version import VERSION
 
@@ -65,13 +68,29 @@ def render_parasitics(spef: Spef, wiring: Wiring, parts: Sequence[Part], path: P
         *spef.notes,
     ]
     check_parasitic_format(path, "SPEF")
+    comments += lost_sensitivities(spef, path if wiring is spef.wiring else Path())
     if format_suffix(path) == ".spef" or not path.name:
         return render_spef(spef, wiring, comments)
     if any("*R_NET" in text for text in (spef.header, *(net.after for net in spef.nets))):
         raise InputError(
             "the file holds reduced nets (*R_NET), which have no SPICE form here; write .spef", path
         )
-    return render_subcircuit(spef, _with_lumps(spef, wiring), comments)
+    text = render_subcircuit(
+        spef, _with_lumps(spef, wiring), comments, spef.variation if wiring is spef.wiring else None
+    )
+    return SPECTRE_LANGUAGE + in_spectre(text, escape=True) if is_spectre(path) else text
+
+
+def lost_sensitivities(spef: Spef, path: Path) -> list[str]:
+    is_lost = spef.variation is not None and (format_suffix(path) == ".spef" or not path.name)
+    return ["the sensitivities (*SC) are left out; SPICE output (.sp) keeps them as parameters"] * is_lost
+
+
+def varied_netlist(spef: Spef, origin: Path | None) -> Netlist:
+    """The subcircuit of the file, in which the sensitivities are parameters."""
+    name = Path(f"{origin} (as SPICE)")
+    netlist = parse_netlist(render_parasitics(spef, spef.wiring, [], Path("nets.sp")), name, "ngspice")
+    return replace(netlist, warnings=spef.notes)
 
 
 def _with_lumps(spef: Spef, wiring: Wiring) -> Wiring:

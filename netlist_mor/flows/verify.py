@@ -15,6 +15,7 @@ from netlist_mor.errors import InputError, SimulatorError
 from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply
 from netlist_mor.flows.inputs import Source, load
 from netlist_mor.flows.outputs import StrPath
+from netlist_mor.flows.verify_ranges import Point, trial_points
 from netlist_mor.flows.verify_samples import simulated_scattering
 from netlist_mor.models.netlist import Body, Netlist
 from netlist_mor.models.progress import Progress, silent
@@ -170,9 +171,17 @@ class _Runner:
     seconds: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
     def compare_decks(self) -> Iterator[Comparison]:
+        points = trial_points(self.netlists, None)
+        for count, point in enumerate(points):
+            self.progress("running ngspice", count / len(points))
+            for each in self._compare_deck(point):
+                yield replace(each, name=each.name + point.label)
+
+    def _compare_deck(self, point: Point) -> Iterator[Comparison]:
         vectors = self._vectors()
-        self.progress("running ngspice", 0.0)
-        ((true, ours),) = self._run([[render_deck(netlist, vectors) for netlist in self.netlists]])
+        ((true, ours),) = self._run(
+            [[render_deck(netlist, vectors, point.cards) for netlist in self.netlists]]
+        )
         if [plot.analysis for plot in true] != [plot.analysis for plot in ours]:
             raise InputError("it does not run the same analyses as the original", self.netlists[1].file)
         for first, second in zip(true, ours, strict=True):
@@ -200,19 +209,34 @@ class _Runner:
         return [f"v({name})" for name in nodes] + [f"i({name})" for name in currents]
 
     def compare_pins(self, body: Body, settings: Settings, loads: tuple[float, ...]) -> Iterator[Comparison]:
+        """With parameters, the worst of each comparison over some points of their ranges."""
+        points = trial_points(self.netlists, body)
+        runs = [list(self._compare_at(body, settings, loads, point, len(points))) for point in points]
+        for alike in zip(*runs, strict=True):
+            worst, point = max(zip(alike, points, strict=True), key=lambda each: each[0].error)
+            yield replace(worst, where=worst.where + point.label)
+
+    def _compare_at(
+        self, body: Body, settings: Settings, loads: tuple[float, ...], point: Point, points: int
+    ) -> Iterator[Comparison]:
         """DC and AC under each load with each pin driven, and a pulse into the first pin."""
-        circuits = [circuit_text(netlist, definitions_only=True) for netlist in self.netlists]
+        circuits = [
+            "\n".join([circuit_text(netlist, definitions_only=True), *point.cards])
+            for netlist in self.netlists
+        ]
         pins = [body.nodes[pin] for pin in body.pins]
         nodes = [f"bench_{k}" for k in range(len(pins))]
         vectors = [f"v({node})" for node in nodes]
-        driven = range(0, len(pins), -(-len(pins) // _MOST_DRIVEN))
+        driven = range(0, len(pins), -(-len(pins) // max(2, _MOST_DRIVEN // points)))
         fmax, lowest = settings.fmax, settings.fmin or settings.fmax * 1e-7
         sweeps = [".op", f".ac dec 5 {lowest:e} {fmax:e}", f".ac lin 40 {max(lowest, fmax / 40):e} {fmax:e}"]
 
         def decks(ohms: float, pin: int, stimulus: str, analyses: list[str]) -> list[str]:
             ends = dict.fromkeys(nodes, ohms)
             return [
-                render_port_bench(text, body.name, nodes, ends, nodes[pin], stimulus, analyses)
+                render_port_bench(
+                    text, body.name + point.arguments, nodes, ends, nodes[pin], stimulus, analyses
+                )
                 for text in circuits
             ]
 
@@ -230,8 +254,8 @@ class _Runner:
         if settings.fmin == 0:
             # A Gaussian pulse, so that next to nothing of it lies above the band.
             sigma, steps = 0.6 / fmax, np.arange(101) / 10
-            points = np.column_stack([steps * sigma, np.exp(-((steps - 5) ** 2) / 2) / Z0])
-            pulse = f"pwl({' '.join(f'{value:e}' for value in points.ravel())})"
+            table = np.column_stack([steps * sigma, np.exp(-((steps - 5) ** 2) / 2) / Z0])
+            pulse = f"pwl({' '.join(f'{value:e}' for value in table.ravel())})"
             ((true, ours),) = self._run([decks(Z0, 0, pulse, [f".tran {sigma / 20:e} {50 * sigma:e}"])])
             error, vector = swing_error(true[0], ours[0], vectors)
             yield Comparison(f"{body.name}, transient under {Z0:g} ohm", error, place(vector, 0))

@@ -1,26 +1,41 @@
 """One model for a whole system: matrices, or a subcircuit that is linear throughout."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.mna import stamp
+from netlist_mor.circuit.ranges import Coverage
+from netlist_mor.circuit.scope import NOMINAL, Scope
+from netlist_mor.errors import InputError
 from netlist_mor.flows.ports import pin_promise
+from netlist_mor.flows.varied import reduce_varied_whole
 from netlist_mor.models.circuit import Circuit
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Body
+from netlist_mor.models.parametric import ParametricSystem
 from netlist_mor.models.promise import Promise
+from netlist_mor.models.settings import Settings
+from netlist_mor.models.variation import Range
+from netlist_mor.models.wording import some
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.reduction.krylov import factor_near
-from netlist_mor.reduction.methods import Engine
+from netlist_mor.reduction.methods import Engine, Projected
+from netlist_mor.reduction.parametric.method import Varied, reduce_over
 
 
-def linear_subcircuit(hierarchy: Hierarchy, body: Body) -> tuple[Circuit, Descriptor]:
-    """The circuit of `body` at the defaults of its parameters, and the impedance at its pins."""
+def linear_subcircuit(
+    hierarchy: Hierarchy, body: Body, scope: Scope | None = None
+) -> tuple[Circuit, Descriptor]:
+    """The circuit of `body` in `scope`, or at the defaults of its parameters, and the impedance at
+    its pins.
+    """
     netlist = hierarchy.netlist
     listing = netlist.listing
-    flat = Flattener(hierarchy).flatten(body, hierarchy.scope(body))
+    flat = Flattener(hierarchy).flatten(body, scope or hierarchy.scope(body, NOMINAL))
     kept = {card.line: "it is a device" for card in body.cards if card.is_device} | dict(flat.kept)
     for line, reason in kept.items():
         name = listing.lines[line].split()[0]
@@ -38,30 +53,67 @@ def linear_subcircuit(hierarchy: Hierarchy, body: Body) -> tuple[Circuit, Descri
     return flat.circuit, stamp(flat.circuit, listing, ports=pins).at_ports(pins)
 
 
-def model_of_subcircuit(hierarchy: Hierarchy, body: Body, engine: Engine) -> tuple[Macromodel, int]:
-    """The model, and the number of elements of the original."""
-    circuit, system = linear_subcircuit(hierarchy, body)
-    projected = engine.project(system, pin_promise(circuit, system, engine.settings))
-    assert projected is not None
-    return projected.macromodel(body.name, tuple(body.nodes[pin] for pin in body.pins), "S"), len(circuit)
+def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple[Macromodel, int]:
+    """The model, which keeps the parameters that have a range, and the number of elements of the original."""
+    coverage = Coverage(coverage.hierarchy, coverage.sigmas, coverage.fixed, stands_alone=True)
+    circuit, system = linear_subcircuit(coverage.hierarchy, body, coverage.scope(body))
+    promise, symbols = pin_promise(circuit, system, engine.settings), coverage.symbols(body)
+    if circuit.varies:
+        found: Projected | Varied | None = reduce_varied_whole(
+            circuit, np.array(body.pins), symbols, promise, engine
+        )
+    else:
+        found = engine.project(system, promise)
+    assert found is not None
+    model = found.macromodel(body.name, tuple(body.nodes[pin] for pin in body.pins), "S")
+    kept = {each.name for each in found.quality.ranges}
+    frozen = [name for name in body.defaults if name not in kept]
+    notes = [f"the parameters of {body.title} are fixed at their defaults: {some(frozen, 8)}"] * bool(frozen)
+    if model.family is not None and model.family.cost > len(circuit):
+        notes.append(
+            "with its parameters, this model is slower to simulate than the original; "
+            "`convert --at` writes a fast one for one point from a .npz"
+        )
+    return replace(model, notes=tuple(notes)), len(circuit)
 
 
 def model_of_matrices(system: Descriptor, name: str, engine: Engine) -> Macromodel:
+    promise, pins = _matrix_promise(system, engine.settings)
+    projected = engine.project(system, promise)
+    assert projected is not None
+    return projected.macromodel(name, pins, "H")
+
+
+def model_of_terms(system: ParametricSystem, ranges: tuple[Range, ...], engine: Engine) -> Macromodel:
+    """Matrices with parameters."""
+    settings, theta = engine.settings, system.factors(np.array([[each.default for each in ranges]]))[0]
+    if system.K is not None and not settings.fmin:
+        raise InputError("a second-order system has no value at DC: give fmin")
+    nominal = system.at(theta)
+    if system.K is not None:  # at the middle of the band, K/s is an admittance of this size
+        nominal = replace(
+            nominal, G=(nominal.G + system.K.at(theta) / (np.pi * (settings.fmin + settings.fmax))).tocsc()
+        )
+    promise, pins = _matrix_promise(nominal, settings, has_ports=not (system.B.varies or system.L.varies))
+    found = reduce_over(system, ranges, promise, engine)
+    if isinstance(found, str):
+        raise InputError(f"there is no model: {found}")
+    return found.macromodel("model", pins, "H")
+
+
+def _matrix_promise(
+    system: Descriptor, settings: Settings, *, has_ports: bool = True
+) -> tuple[Promise, tuple[str, ...]]:
     """A passive system is an impedance, with one pin per port. Any other has its inputs and outputs apart."""
-    settings = engine.settings
     pencil = Pencil(system, 2 * np.pi * settings.fmax)
     z0 = None
     pins = [f"in{k + 1}" for k in range(system.B.shape[1])] + [
         f"out{k + 1}" for k in range(system.L.shape[0])
     ]
-    if pencil.is_passive:  # terminated at its own level, it is regular at DC and proper
+    if has_ports and pencil.is_passive:  # terminated at its own level, it is regular at DC and proper
         middle = np.sqrt(max(settings.fmin, settings.fmax * 1e-4) * settings.fmax)
         impedance = pencil.L @ factor_near(pencil, 2 * np.pi * middle).solve(pencil.B.toarray())
         z0 = float(f"{np.median(np.abs(impedance.diagonal())) or 1.0:.1e}")
         pins = [f"p{k + 1}" for k in range(system.B.shape[1])]
-    promise = Promise(
-        settings.tol, settings.fmin, settings.fmax, settings.fmin == 0, z0, (np.inf,) if z0 else ()
-    )
-    projected = engine.project(system, promise)
-    assert projected is not None
-    return projected.macromodel(name, tuple(pins), "H")
+    loads = (np.inf,) if z0 else ()
+    return Promise(settings.tol, settings.fmin, settings.fmax, settings.fmin == 0, z0, loads), tuple(pins)

@@ -26,7 +26,8 @@ class Circuit:
 
     `line` is the card that wrote an element, and `owner` the card of the flattened body that it came
     from: itself, or an X card. `voltage_controls` has the columns (row, node +, node −),
-    `current_controls` (row, sensed row) and `couplings` (row, row, owner), with the factors `k`.
+    `current_controls` (row, sensed row) and `couplings` (row, row, owner), with the coefficients `k`.
+    Each value is multiplied by the function of the parameters that `factor` or `k_factor` numbers; 0 is none.
     """
 
     node_names: Array
@@ -34,12 +35,14 @@ class Circuit:
     name: Array
     nodes: Array
     value: Array
+    factor: Array
     line: Array
     owner: Array
     voltage_controls: Array
     current_controls: Array
     couplings: Array
     k: Array
+    k_factor: Array
     sources: Mapping[int, Source]
 
     def __len__(self) -> int:
@@ -49,6 +52,10 @@ class Circuit:
     @property
     def has_controls(self) -> bool:
         return len(self.voltage_controls) + len(self.current_controls) > 0
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.factor.any() or self.k_factor.any())
 
     @property
     def used_nodes(self) -> Array:
@@ -74,11 +81,13 @@ class Circuit:
             name=self.name[rows],
             nodes=self.nodes[rows],
             value=self.value[rows],
+            factor=self.factor[rows],
             line=self.line[rows],
             owner=self.owner[rows],
             voltage_controls=links(self.voltage_controls, 1),
             current_controls=links(self.current_controls, 2),
             couplings=links(self.couplings, 2),
             k=self.k[rows[self.couplings[:, 0]]],
+            k_factor=self.k_factor[rows[self.couplings[:, 0]]],
             sources={int(new[row]): source for row, source in self.sources.items() if rows[row]},
         )

@@ -1,5 +1,6 @@
 """Expressions as trees. Operators are calls, named by their sign."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -36,3 +37,26 @@ class Formula:
     value: Expression
     line: int
     arguments: tuple[str, ...] = ()
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """The expression and all that is inside it."""
+    waiting = [expression]
+    while waiting:
+        yield (node := waiting.pop())
+        if isinstance(node, Call):
+            waiting += reversed(node.arguments)
+
+
+def names_in(expression: Expression) -> list[str]:
+    return list(dict.fromkeys(node.name for node in walk(expression) if isinstance(node, Name)))
+
+
+def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple(substituted(each, values) for each in expression.arguments))
+    return values.get(expression.name, expression) if isinstance(expression, Name) else expression
+
+
+def call(function: str, *arguments: Expression) -> Call:
+    return Call(function, arguments)

@@ -4,7 +4,7 @@ Every card is known by its *line*: its zero-based position in this listing.
 """
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -35,12 +35,16 @@ class Include:
 
 @dataclass(frozen=True)
 class Listing:
-    """`ends` gives the line after each card that has continuation lines, and `stop` that of `.end`."""
+    """`ends` gives the line after each card that has continuation lines, and `stop` that of `.end`.
+
+    Lines in Spectre's language stand translated; `spectre` has them as they were written, by file.
+    """
 
     chunks: tuple[Chunk, ...]
     includes: tuple[Include, ...]
     ends: Mapping[int, int]
     stop: int
+    spectre: Mapping[str, Sequence[str | None]]
 
     @cached_property
     def lines(self) -> list[str]:
@@ -54,6 +58,14 @@ class Listing:
         """The file and its one-based line number."""
         chunk = self.chunks[bisect_right(self.chunks, line, key=lambda chunk: chunk.line) - 1]
         return chunk.file, chunk.number + int(line) - chunk.line
+
+    def native(self, line: int) -> str | None:
+        """The line as it was written, if that is in Spectre's language."""
+        if not self.spectre:
+            return None
+        file, number = self.locate(line)
+        written = self.spectre.get(file, ())
+        return written[number - 1] if number <= len(written) else None
 
     def error(self, line: int, cause: str) -> InputError:
         return InputError(cause, *self.locate(line))

@@ -8,11 +8,14 @@ from scipy import sparse
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.parametric import Family
 from netlist_mor.models.samples import PortStates
 from netlist_mor.models.statespace import StateSpace
+from netlist_mor.models.variation import Range
 
 FORMAT = "netlist-mor model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `family`; a model without one is still saved as version 1."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Quality:
     """Why the promise is not met, and what may help."""
     proof: str = "construction"
     """How passivity was decided: by "construction", or by "test"."""
+    ranges: tuple[Range, ...] = ()
+    """The parameters over which all this holds."""
 
 
 def port_pins(ports: int, reference: str) -> tuple[str, ...]:
@@ -61,6 +66,7 @@ class Macromodel:
     Without, it is a transfer function from the voltages of the first pins to those of the others. `quantity`
     is what a call returns: "S", or "H" for the transfer function of the original matrices. `projection` is
     the impedance in the form that shows its passivity. `frequencies` are those of fitted data.
+    With a `family`, the model has parameters, and the rest is the model at their defaults.
     """
 
     name: str
@@ -73,11 +79,12 @@ class Macromodel:
     reference: str = "ground"
     frequencies: Array | None = None
     notes: tuple[str, ...] = ()
+    family: Family | None = None
 
     @property
     def order(self) -> int:
         """The number of states."""
-        return self.system.order
+        return self.family.order if self.family else self.system.order
 
     def __call__(self, f: float | Array) -> Array:
         """The response at `f` hertz: a matrix, or one per frequency."""

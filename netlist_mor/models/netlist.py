@@ -8,6 +8,7 @@ from functools import cached_property
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.expression import Expression, Formula
 from netlist_mor.models.listing import Listing
+from netlist_mor.models.variation import Statistics
 
 SIZES = ("w", "l", "m", "mult", "mf", "multi")
 """The parameters of a device that tell its size: width, length, and what multiplies it."""
@@ -42,7 +43,7 @@ class Stimulus:
 class Elements:
     """The linear elements of a body, one row each. One card may give several rows (`Rser=`).
 
-    The mappings go by row. `formulas` replaces `value`, `sensed_nodes` belongs to E and G,
+    The mappings go by row. `formulas` multiplies `value`, `sensed_nodes` belongs to E and G,
     `sensed_source` to F and H; `thermal` holds the rows with a temperature coefficient.
     """
 
@@ -56,6 +57,7 @@ class Elements:
     sensed_nodes: Mapping[int, tuple[int, int]]
     sensed_source: Mapping[int, str]
     thermal: Sequence[int]
+    models: Mapping[int, str]
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -169,6 +171,7 @@ class Netlist:
     swept: frozenset[str]
     warnings: tuple[str, ...] = field(default=())
     annotations: Annotations | None = None
+    statistics: Statistics = field(default_factory=Statistics)
 
     @property
     def file(self) -> str:

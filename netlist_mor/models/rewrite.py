@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Quality
 from netlist_mor.models.network import Wiring
+from netlist_mor.models.parametric import Family
 from netlist_mor.models.statespace import StateSpace
 from netlist_mor.models.waveform import Waveform
 
@@ -82,7 +83,26 @@ class WiringBlock:
         return len(self.wiring)
 
 
-Block = PortBlock | SignalBlock
+@dataclass(frozen=True)
+class FamilyBlock:
+    """An impedance that depends on parameters, between `ports` and with `ties` as in `PortBlock`.
+
+    `new` holds those of the parameters that the netlist does not define. If it `has_signals`, it is a
+    transfer function instead, from the voltages of the first ports to those of the others.
+    """
+
+    family: Family
+    ports: Sequence[tuple[str, str]]
+    ties: Sequence[tuple[str, str]] = ()
+    tie_ohms: float | None = None
+    new: Sequence[str] = ()
+    has_signals: bool = False
+
+    def __len__(self) -> int:
+        return self.family.element_count + len(self.ties)
+
+
+Block = PortBlock | SignalBlock | FamilyBlock
 
 
 @dataclass
@@ -95,3 +115,14 @@ class Rewrite:
     """By the line of a device: the new name of each of its nodes, or None."""
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def saving(self) -> int:
+        return sum(part.elements_before - part.elements_after for part in self.parts)
+
+    def add(self, other: "Rewrite") -> None:
+        self.removed += other.removed
+        self.inserted |= other.inserted
+        self.renamed |= other.renamed
+        self.parts += other.parts
+        self.notes += other.notes

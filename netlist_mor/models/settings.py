@@ -7,13 +7,15 @@ from numbers import Real
 from netlist_mor.errors import InputError
 
 METHODS = ("adaptive", "paper")
-DIALECTS = ("ngspice", "hspice", "ltspice", "pspice", "xyce")
+DIALECTS = ("ngspice", "hspice", "ltspice", "pspice", "xyce", "spectre")
 PASSIVITY_CHECKS = ("hybrid", "hamiltonian", "sampling")
 PARAMETERS = ("s", "y", "z", "h", "g")
 REFERENCES = ("ground", "common", "per-port")
 WEIGHTINGS = ("auto", "uniform", "relative", "impedance")
 DC_POINTS = ("auto", "exact", "free")
 NORMS = ("band", "gramian")
+FORMS = ("exact", "taylor", "hermite")
+DEFAULT_SIGMAS = 3.0
 DEFAULT_FIT_TOL = 1e-3
 DEFAULT_FMAX = 10e9
 DEFAULT_TOL = 1e-2
@@ -28,11 +30,19 @@ class Settings:
     fmin: float
     fmax: float
     method: str = METHODS[0]
+    sigmas: float = DEFAULT_SIGMAS
+    form: str = FORMS[0]
+    candidates: int | None = None
 
     def __post_init__(self) -> None:
         check_tol(self.tol)
         check_band(self.fmin, self.fmax)
         check_choice("method", self.method, METHODS)
+        check_choice("form", self.form, FORMS)
+        if not isinstance(self.sigmas, Real) or not 0 < float(self.sigmas) <= 10:
+            raise InputError(f"the number of sigmas must be above 0 and at most 10, not {self.sigmas!r}")
+        if self.candidates is not None and not 8 <= self.candidates <= 10**6:
+            raise InputError(f"the number of candidates must be from 8 to a million, not {self.candidates}")
 
 
 def check_tol(tol: float) -> float:

@@ -21,6 +21,27 @@ class SpefNet:
     after: str
 
 
+@dataclass(frozen=True, slots=True)
+class SpefParameter:
+    """`roles` has a letter for each of C, R and L: N for the numerator, D for the denominator, X for neither.
+
+    A coefficient of temperature has the `power` of the rise that it multiplies, and no sigma.
+    """
+
+    name: str
+    roles: str
+    sigma: float
+    power: int = 1
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """`rows` holds, for resistors, capacitors and inductors, a coefficient by (element, parameter)."""
+
+    parameters: tuple[SpefParameter, ...]
+    rows: tuple[Array, Array, Array]
+
+
 @dataclass(frozen=True)
 class Spef:
     """Node 0 is ground. `spellings` are as in the file, and `names` with the name map applied.
@@ -40,3 +61,4 @@ class Spef:
     wiring: Wiring
     units: tuple[float, float, float]
     notes: tuple[str, ...]
+    variation: Sensitivities | None = None

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from netlist_mor.errors import SingularError
 from netlist_mor.models.arrays import Array, Sparse
 from netlist_mor.models.descriptor import Conserved, Descriptor
+from netlist_mor.numerics.checkpoint import digest
 from netlist_mor.numerics.graph import components
 
 _COLUMNS = 20  # SuperLU is fastest on about this many right-hand sides
@@ -135,32 +136,35 @@ class Pencil:
         signs = sparse.diags_array(1.0 - 2 * mask)
         return mask if all(is_symmetric((signs @ matrix).tocsc()) for matrix in (self.G, self.C)) else None
 
+    @cached_property
+    def digest(self) -> str:
+        matrices = self.G, self.C, self.B, self.L
+        return digest(*(part for each in matrices for part in (each.data, each.indices, each.indptr)))
+
     def factor(self, s: complex) -> Factor:
         """Factors of G + sC. At s = 0 they give the limit s → 0 where charge or flux is conserved."""
         if s == 0 and self._system.conserved:
-            return self._factor_conserving(self._system.conserved)
+            return self.factor_conserving(self._system.conserved, self.G, self.C)
         matrix = self.G + (s.real if s.imag == 0 else s) * self.C
         return factorize(matrix.tocsc(), definite=self.is_diffusive)
 
-    def _factor_conserving(self, conserved: Conserved) -> Factor:
-        """Pin one unknown per null vector N, then move along N until Nᵀ C x = 0."""
+    def factor_conserving(self, conserved: Conserved, G: Sparse, C: Sparse) -> Factor:
+        """For G and C in our scaling: pin one unknown per null vector N, then move along N until Nᵀ
+        C x = 0.
+        """
         ones = np.ones(len(conserved.pivots))
         N, left = (
             _scaled(conserved.vectors, 1 / scale, ones) for scale in (self.column_scale, self.row_scale)
         )
         pins = np.zeros(self.order)
         pins[conserved.pivots] = 1
-        stored = (left.T @ self.C).tocsr()
+        stored = (left.T @ C).tocsr()
         capacity = (stored @ N).tocsc()
         # A loop of perfectly coupled inductors, or a node with no capacitance, stores nothing.
         diagonal = capacity.diagonal()
         inner = factorize((capacity + sparse.diags_array(1e-14 * diagonal + (diagonal == 0))).tocsc())
-        pinned = factorize((self.G + sparse.diags_array(pins)).tocsc(), definite=self.is_diffusive)
+        pinned = factorize((G + sparse.diags_array(pins)).tocsc(), definite=self.is_diffusive)
         return Factor(pinned.lu, lambda x: x - N @ inner.solve(stored @ x))
-
-    def response(self, f: float) -> Array:
-        """The true H at `f` hertz, by one factorisation."""
-        return np.asarray(self.L @ self.factor(2j * np.pi * f).solve(self.B.toarray()))
 
 
 def _scaled(matrix: Sparse, rows: Array, columns: Array) -> Sparse:

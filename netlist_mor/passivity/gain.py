@@ -51,7 +51,7 @@ def in_batches(task: Callable[[Array], Array], items: Array, ports: int, pool: P
     size = int(np.clip(_ENTRIES // ports**2, 1, 512))
     count = -(-len(items) // size)
     count += count % 2 * (len(items) * ports**2 > 4096)
-    return np.concatenate(pool.map(task, np.array_split(items, max(1, min(count, len(items))))))
+    return np.concatenate(pool.share(task, np.array_split(items, max(1, min(count, len(items))))))
 
 
 @dataclass(frozen=True)

@@ -89,11 +89,11 @@ def multishift_crossings(model: StateSpace, gamma: float, bands: Sequence[Band],
     waiting = [(2 * np.pi * low, 2 * np.pi * high) for low, high in bands]
     found = [np.empty(0)]
     while waiting:
-        if len(waiting) == 1 and pool.jobs > 1 and len(found) == 1:
+        if len(waiting) == 1 and pool.workers > 1 and len(found) == 1:
             low, high = waiting[0]
             middle = float(np.clip(np.median(np.abs(poles)), low + (high - low) * 1e-9, (low + high) / 2))
             waiting = [(low, middle), (middle, high)]
-        results = pool.map(search, waiting)
+        results = pool.share(search, waiting)
         found += [eigenvalues for eigenvalues, _ in results]
         waiting = [band for _, rest in results for band in rest]
     return _candidates(np.concatenate(found))

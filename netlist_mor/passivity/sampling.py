@@ -39,7 +39,7 @@ def check_by_sampling(model: StateSpace, pool: Pool) -> Verdict:
     """Fast, and sure of any violation that it finds; but finding none is no proof."""
     start = pole_grid(model.poles)
     stretches = [start[k : k + _STRETCH + 1] for k in range(0, len(start) - 1, _STRETCH)]
-    samples = np.vstack(pool.map(partial(_walk, model), stretches))
+    samples = np.vstack(pool.share(partial(_walk, model), stretches))
     f, first = np.unique(samples[:, 0], return_index=True)
     f, gains = Gain(model.response, len(model.D), pool).climbed(f, samples[first, 1], LIMIT, rounds=12)
     return Verdict.of(np.append(f, np.inf), np.append(gains, np.linalg.norm(model.D, 2)))

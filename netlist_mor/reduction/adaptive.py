@@ -7,7 +7,6 @@ model is then compressed, and measured against true solves at points that did no
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.reduction.compression import compress, truncate
 from netlist_mor.reduction.dense import Dense
-from netlist_mor.reduction.krylov import expand
+from netlist_mor.reduction.krylov import expand_at
 from netlist_mor.reduction.outcome import Outcome, Truth, check_count, errors_at, judge, true_responses
 from netlist_mor.reduction.stability import unstable_pole
 from netlist_mor.reduction.subspace import MAX_BASIS, Subspace
@@ -85,7 +84,7 @@ class _Growth:
     _dc: Array | None = None
 
     def __post_init__(self) -> None:
-        self.width = min(max(2, self.pool.jobs), _MAX_WIDTH)
+        self.width = min(max(2, self.pool.workers), _MAX_WIDTH)
         # A deck has many probes and few sources, and needs only the stability that congruence gives it.
         self.is_congruence = self.pencil.is_passive or (
             self.pencil.is_dissipative and bool(self.promise.units)
@@ -141,9 +140,7 @@ class _Growth:
         moments = max(
             self._moments, int(0.3 * subspace.right.size / (len(points) * self._vectors_per_moment))
         )
-        expansions = self.pool.map(
-            partial(expand, self.pencil, moments=moments, adjoint=not self.is_congruence), points
-        )
+        expansions = expand_at(self.pencil, points, moments, self.pool, adjoint=not self.is_congruence)
         self.points += points
         for expansion in expansions:
             if expansion.point == 0 and self.promise.exact_dc:

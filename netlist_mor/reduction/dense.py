@@ -69,6 +69,9 @@ class Dense:
         """With `conductance` added across every port."""
         return replace(self, G=self.G + conductance * self.B @ self.L)
 
+    def terminated(self, z0: float | None) -> "Dense":
+        return self.loaded(1 / z0) if z0 else self
+
     def descriptor(self) -> Descriptor:
         return Descriptor.from_dense(self.G, self.C, self.B, self.L)
 

@@ -9,7 +9,9 @@ import numpy as np
 from netlist_mor.errors import SingularError
 from netlist_mor.models.arrays import Array
 from netlist_mor.numerics.basis import DEFLATION, column_lengths
+from netlist_mor.numerics.checkpoint import digest
 from netlist_mor.numerics.pencil import Factor, Pencil
+from netlist_mor.numerics.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,22 @@ def expand(pencil: Pencil, point: complex, moments: int, *, adjoint: bool = Fals
         return [np.hstack(group) for group in groups if group]
 
     return Expansion(point, solution, evenly(solution, False), evenly(dual, True))
+
+
+def expand_at(
+    pencil: Pencil, points: list[complex], moments: int, pool: Pool, *, adjoint: bool
+) -> list[Expansion]:
+    """`expand` at each point, through the checkpoint."""
+
+    def as_arrays(point: complex) -> list[Array]:
+        found = expand(pencil, point, moments, adjoint=adjoint)
+        return [np.array(len(found.blocks)), found.solution, *found.blocks, *found.adjoint_blocks]
+
+    results = pool.share_kept(as_arrays, points, lambda: digest(pencil.digest, points, moments, adjoint))
+    return [
+        Expansion(point, solution, blocks[:count], blocks[count:])
+        for point, (count, solution, *blocks) in zip(points, results, strict=True)
+    ]
 
 
 def factor_near(pencil: Pencil, point: complex) -> Factor:

@@ -23,6 +23,10 @@ class Projected:
     promise: Promise
     quality: Quality
 
+    @property
+    def order(self) -> int:
+        return self.outcome.model.order
+
     def macromodel(self, name: str, pins: tuple[str, ...], quantity: str) -> Macromodel:
         outcome, z0 = self.outcome, self.promise.z0
         if z0 is None:

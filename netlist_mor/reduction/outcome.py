@@ -7,6 +7,7 @@ import numpy as np
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.promise import Promise, Reference
 from netlist_mor.models.statespace import StateSpace
+from netlist_mor.numerics.checkpoint import digest
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.reduction.dense import Dense
@@ -61,7 +62,12 @@ def check_count(pencil: Pencil) -> int:
 
 def true_responses(pencil: Pencil, f: list[float], pool: Pool) -> Array:
     B = pencil.B.toarray()
-    return np.array(pool.map(lambda point: pencil.L @ factor_near(pencil, 2j * np.pi * point).solve(B), f))
+    found = pool.share_kept(
+        lambda point: [pencil.L @ factor_near(pencil, 2j * np.pi * point).solve(B)],
+        f,
+        lambda: digest(pencil.digest, f),
+    )
+    return np.array([H for (H,) in found])
 
 
 def judge(
@@ -70,7 +76,7 @@ def judge(
     """Prove `model` passive if it can be, and measure it. `sweep` sets the floors that span the band."""
     promise = sweep.promise
     model = model if truth.dc is None else with_dc(model, truth.dc)
-    passive = _made_passive(model, promise, truth.dc) if pencil.is_passive else None
+    passive = made_passive(model, promise, truth.dc) if pencil.is_passive else None
     model = passive or model
     strict = sweep if promise.units else replace(sweep, promise=replace(promise, noise=0.0))
     forms: list[StateSpace | Dense] = [model, system] if passive else [model]
@@ -98,7 +104,7 @@ def errors_at(sweep: Reference, f: Array, true: Array, H: Array) -> Array:
     return np.asarray(reference.errors(np.concatenate([H, peaks])).max(axis=0)[: len(f)])
 
 
-def _made_passive(model: StateSpace, promise: Promise, dc: Array | None) -> StateSpace | None:
+def made_passive(model: StateSpace, promise: Promise, dc: Array | None) -> StateSpace | None:
     """A congruence is passive up to rounding. This takes the rounding off the gain of its realisation.
 
     None if the gain is too far above 1 for that, so that the realisation cannot be trusted.

@@ -29,14 +29,14 @@ def reduce_as_in_paper(
     """The paper's model, measured like any other: at points that did not build it."""
     f = np.linspace(promise.fmin, promise.fmax, TEST_POINTS)
     responses: list[Array] = []
-    for batch in np.array_split(f, max(1, TEST_POINTS // (4 * pool.jobs))):
+    for batch in np.array_split(f, max(1, TEST_POINTS // (4 * pool.workers))):
         progress("solving the test points", sum(map(len, responses)) / TEST_POINTS)
         responses.append(true_responses(pencil, list(batch), pool))
     tests = Reference.of(promise, f, np.concatenate(responses))
     progress("expanding", 0.0)
-    bands = np.array_split(np.arange(TEST_POINTS), min(pool.jobs, TEST_POINTS))
+    bands = np.array_split(np.arange(TEST_POINTS), min(pool.workers, TEST_POINTS))
     limit = min(MAX_BASIS, 2 * (max_order or MAX_BASIS) + 20) // len(bands)
-    results = pool.map(partial(_sub_band, pencil, tests, limit), bands)
+    results = pool.share(partial(_sub_band, pencil, tests, limit), bands)
     joined = Subspace(pencil, pool)
     dc = factor_near(pencil, 0).solve(pencil.B.toarray()) if promise.exact_dc and f[0] > 0 else None
     joined.add([basis for basis, _ in results] + ([] if dc is None else [dc]))

@@ -74,18 +74,22 @@ class Subspace:
             (self._C, pencil.C, is_congruence and pencil.is_dissipative),
         ]
 
-        def fill(task: tuple[bool, int]) -> None:
+        def products(task: tuple[bool, int]) -> list[Array | None]:
             is_row, start = task
-            new = slice(start, start + _BLOCK)
-            block = np.ascontiguousarray((W if is_row else V)[:, new])
-            for small, large, is_symmetric in pairs:
-                if not is_row:
-                    small[:, new] = W.T @ (large @ block)
-                if is_symmetric and not is_row:
-                    small[new, :columns] = small[:columns, new].T
-                elif is_row and not is_symmetric:
-                    small[new, :columns] = (large.T @ block).T @ V[:, :columns]
+            block = np.ascontiguousarray((W if is_row else V)[:, start : start + _BLOCK])
+            if not is_row:
+                return [W.T @ (large @ block) for _, large, _ in pairs]
+            return [
+                None if is_symmetric else (large.T @ block).T @ V[:, :columns]
+                for _, large, is_symmetric in pairs
+            ]
 
         tasks = [(False, start) for start in range(columns, self.right.size, _BLOCK)]
         tasks += [(True, start) for start in range(rows, self.left.size, _BLOCK) if columns]
-        self._pool.map(fill, tasks)
+        for (is_row, start), found in zip(tasks, self._pool.share(products, tasks), strict=True):
+            new = slice(start, start + _BLOCK)
+            for (small, _, is_symmetric), product in zip(pairs, found, strict=True):
+                if not is_row:
+                    small[:, new] = product
+                if is_row != is_symmetric:
+                    small[new, :columns] = product if is_row else small[:columns, new].T

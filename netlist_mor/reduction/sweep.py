@@ -51,15 +51,15 @@ def _coarse(promise: Promise, poles: Array) -> Array:
     lowest = promise.fmin or min(promise.fmax * 10.0**-_DECADES, max(slowest / 100, promise.fmax * 1e-18))
     count = 2 + int(5 * np.log10(promise.fmax / lowest))
     f = np.concatenate([np.geomspace(lowest, promise.fmax, count), np.linspace(lowest, promise.fmax, 33)])
-    f = np.append(f, _resonances(poles, (-0.5, 0.5)))
+    f = np.append(f, resonances(poles, (-0.5, 0.5)))
     return np.unique(f[(f >= lowest) & (f <= promise.fmax)])
 
 
 def finer(promise: Promise, f: Array, model: StateSpace) -> Array:
     """Points between those of `f`, and on each resonance that `model` has under any load."""
     shares = np.array([0.2, 0.4, 0.6, 0.8])[:, None]
-    resonances = _resonances(np.concatenate(_loaded_poles(promise, model)), (-1, -0.4, 0, 0.4, 1))
-    joined = np.append(f[:-1] + shares * np.diff(f), resonances)
+    on_poles = resonances(np.concatenate(_loaded_poles(promise, model)), (-1, -0.4, 0, 0.4, 1))
+    joined = np.append(f[:-1] + shares * np.diff(f), on_poles)
     return np.unique(joined[(joined >= f[0]) & (joined <= f[-1])])
 
 
@@ -83,7 +83,7 @@ def notches(reference: Reference, H: Array, count: int = 40) -> Array:
     return np.asarray(places[np.argsort(-predicted)[:count]])
 
 
-def _resonances(poles: Array, offsets: tuple[float, ...]) -> Array:
+def resonances(poles: Array, offsets: tuple[float, ...]) -> Array:
     """Frequencies so many half-widths from each sharp pole; never on one that is all but lossless."""
     sharp = poles[poles.imag > 5 * np.abs(poles.real)]
     widths = np.maximum(np.abs(sharp.real), sharp.imag / _MAX_Q)

@@ -1,6 +1,6 @@
 """The statements of one subcircuit, or of the top level, turned into arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations, compress
 
@@ -11,8 +11,9 @@ from netlist_mor.models.arrays import TEXT, Array
 from netlist_mor.models.expression import Expression, Formula
 from netlist_mor.models.listing import Listing
 from netlist_mor.models.netlist import SIZES, Body, Card, Couplings, Elements, Instance, Kind
-from netlist_mor.parsers.spice.elements import ElementReader, Row
+from netlist_mor.parsers.spice.elements import ElementReader, Row, is_behavioural
 from netlist_mor.parsers.spice.fields import split_fields, split_options
+from netlist_mor.parsers.spice.formulas import read_formulas
 from netlist_mor.parsers.spice.mentions import read_card
 from netlist_mor.parsers.spice.scanner import Statement
 
@@ -38,7 +39,10 @@ class Draft:
 
 @dataclass(frozen=True)
 class _Table:
-    """Four-field cards, column by column."""
+    """Four-field cards, column by column.
+
+    `value` multiplies the formula `which` of `formulas`; −1 is none.
+    """
 
     kind: Array
     name: list[str]
@@ -46,6 +50,8 @@ class _Table:
     second: list[str]
     value: Array
     line: Array
+    which: Array
+    formulas: list[Expression]
 
     def where(self, mask: Array) -> "_Table":
         if mask.all():
@@ -53,7 +59,14 @@ class _Table:
         columns = (self.name, self.first, self.second)
         flags = mask.tolist() if mask.any() else []
         name, first, second = (list(compress(column, flags)) for column in columns)
-        return _Table(self.kind[mask], name, first, second, self.value[mask], self.line[mask])
+        value, line, which = self.value[mask], self.line[mask], self.which[mask]
+        return _Table(self.kind[mask], name, first, second, value, line, which, self.formulas)
+
+    def formulas_by_row(self) -> dict[int, Expression]:
+        rows = np.flatnonzero(self.which >= 0)
+        return dict(
+            zip(rows.tolist(), map(self.formulas.__getitem__, self.which[rows].tolist()), strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -65,7 +78,7 @@ class BodyBuilder:
     grounds: frozenset[str]
 
     def build(self, draft: Draft) -> Body:
-        table = self._table(draft.plain)
+        table = self._table(draft)
         couplings, table = table.where(table.kind == _COUPLING), table.where(table.kind != _COUPLING)
         rows, calls, coupling_cards, cards = self._sort(draft)
         extra = [node for _, row in rows for node in (*row.nodes, *row.sensed[: 2 * (row.kind in "eg")])]
@@ -91,7 +104,9 @@ class BodyBuilder:
             lines=range(draft.line, draft.stop),
         )
 
-    def _table(self, runs: Sequence[Statement]) -> _Table:
+    def _table(self, draft: Draft) -> _Table:
+        """Cards that prove not to be plain move to the draft's others."""
+        runs = draft.plain
         text = "".join(run.text for run in runs)
         words = text.split()
         counts = np.array([run.count for run in runs], int)
@@ -99,8 +114,22 @@ class BodyBuilder:
         line = np.arange(counts.sum()) + np.repeat(first_lines - (np.cumsum(counts) - counts), counts)
         letters = np.frombuffer(f"\n{text}".encode("ascii"), np.uint8)
         kind = letters[np.flatnonzero(letters[:-1] == ord("\n")) + 1] | 32
-        value = self.reader.values.numbers(words[3::4])
-        return _Table(kind, words[::4], words[1::4], words[2::4], value, line)
+        values, texts, which = self.reader.values, words[3::4], np.full(len(line), -1)
+        if "{" not in text and "'" not in text:
+            return _Table(kind, words[::4], words[1::4], words[2::4], values.numbers(texts), line, which, [])
+        is_formula, value = np.isin(letters, (ord("{"), ord("'"))), np.empty(len(line))
+        is_formula = np.logical_or.reduceat(is_formula, np.flatnonzero(letters[:-1] == ord("\n")))
+        value[~is_formula] = values.numbers(list(compress(texts, (~is_formula).tolist())))
+        value[is_formula], formulas, which[is_formula] = read_formulas(
+            list(compress(texts, is_formula.tolist())), values
+        )
+        is_other = np.array([*map(is_behavioural, formulas), False])[which]
+        draft.others += [
+            Statement(" ".join(words[4 * k : 4 * k + 4]), int(line[k])) for k in np.flatnonzero(is_other)
+        ]
+        return _Table(kind, words[::4], words[1::4], words[2::4], value, line, which, formulas).where(
+            ~is_other
+        )
 
     def _sort(
         self, draft: Draft
@@ -172,14 +201,14 @@ class BodyBuilder:
             [[row_of.get(name.lower(), -1) for name in side] for side in (table.first, table.second)]
         )
         pairs = pairs.astype(int).T
-        known = (pairs >= 0).all(axis=1)
+        known = np.asarray((pairs >= 0).all(axis=1))
         unknown = [
             Statement(f"{table.name[k]} {table.first[k]} {table.second[k]} {table.value[k]}", table.line[k])
             for k in np.flatnonzero(~known)
         ]
         devices = {card.keyword for card in cards}
         more: list[tuple[int, int, int]] = []
-        formulas: dict[int, Expression] = {}
+        formulas = table.where(known).formulas_by_row()
         plain_count = int(known.sum())
         for statement in unknown + others:
             (name, *words), options = split_options(split_fields(statement.text))
@@ -202,7 +231,7 @@ class BodyBuilder:
         extra = np.array(more, int).reshape(-1, 3)
         return Couplings(
             inductors=np.vstack([pairs[known], extra[:, :2]]),
-            value=np.concatenate([table.value[known], np.zeros(len(more))]),
+            value=np.concatenate([table.value[known], np.ones(len(more))]),
             line=np.concatenate([table.line[known], extra[:, 2]]),
             formulas=formulas,
         )
@@ -232,13 +261,15 @@ def _elements(table: _Table, rows: list[tuple[int, Row]], index: dict[str, int])
         kind=np.concatenate([table.kind, np.array([ord(row.kind) for _, row in rows], np.uint8)]),
         name=np.array(table.name + [row.name for _, row in rows], TEXT),
         nodes=nodes,
-        value=np.append(table.value, [row.value if isinstance(row.value, float) else 0.0 for _, row in rows]),
+        value=np.append(table.value, [row.value if isinstance(row.value, float) else 1.0 for _, row in rows]),
         line=np.concatenate([table.line, np.array([line for line, _ in rows], int)]),
-        formulas={k: row.value for k, row in numbered if not isinstance(row.value, float)},
+        formulas=table.formulas_by_row()
+        | {k: row.value for k, row in numbered if not isinstance(row.value, float)},
         stimuli={k: row.stimulus for k, row in numbered if row.stimulus},
         sensed_nodes={
             k: (index[row.sensed[0]], index[row.sensed[1]]) for k, row in numbered if row.kind in "eg"
         },
         sensed_source={k: row.sensed[0].lower() for k, row in numbered if row.kind in "fh"},
+        models={k: row.model for k, row in numbered if row.model},
         thermal=[k for k, row in numbered if row.thermal],
     )

@@ -26,4 +26,4 @@ def ground_names(dialect: str) -> frozenset[str]:
     """The names besides 0 that mean ground, unless they are pins."""
     if dialect == "hspice":
         return frozenset({"gnd", "gnd!", "ground"})
-    return frozenset() if dialect in ("pspice", "xyce") else frozenset({"gnd"})
+    return frozenset() if dialect in ("pspice", "xyce", "spectre") else frozenset({"gnd"})

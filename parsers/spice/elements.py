@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from netlist_mor.errors import InputError
-from netlist_mor.models.expression import Call, Expression, Name
+from netlist_mor.models.expression import Call, Expression, Name, Unreadable, walk
 from netlist_mor.models.netlist import Stimulus
 from netlist_mor.parsers.spice.fields import split_fields, split_options, without_parentheses
 from netlist_mor.parsers.spice.values import Values
@@ -32,6 +32,7 @@ class Row:
     stimulus: Stimulus | None = None
     sensed: tuple[str, ...] = ()
     thermal: bool = False
+    model: str | None = None
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ class ElementReader:
         if row.kind in options:
             words.append(options.pop(row.kind))
         thermal = any(self._is_set(options.pop(key)) for key in _THERMAL & options.keys())
+        settings = {} if model is None else self.models.get(model.lower())
         if model is not None:
-            settings = self.models.get(model.lower())
             if settings is None or not all(self._is_inert(*setting) for setting in settings.items()):
                 return None
             thermal |= any(self._is_set(settings[key]) for key in _THERMAL & settings.keys())
@@ -80,9 +81,10 @@ class ElementReader:
         value = self.values.expression(words[0])
         if isinstance(value, Name) and geometry & options.keys() and not self.is_parameter(value.name):
             return None  # a model from elsewhere, sized by w and l
-        if "scale" in options:
-            value = _combine("*", value, self.values.expression(options["scale"]))
-        rows = self._with_parasitics(replace(row, value=value, thermal=thermal), options)
+        for scale in filter(None, (options.get("scale"), (settings or {}).get("scale"))):
+            value = _combine("*", value, self.values.expression(scale))
+        row = replace(row, value=value, thermal=thermal, model=model and model.lower())
+        rows = self._with_parasitics(row, options)
         return [self._multiplied(row, options.get("m")) for row in rows]
 
     def _is_model(self, word: str, words: list[str]) -> bool:
@@ -97,7 +99,9 @@ class ElementReader:
 
     def _is_inert(self, key: str, text: str) -> bool:
         """Whether a model's setting leaves an element's stated value alone at nominal temperature."""
-        return key in _THERMAL | _MODEL_GEOMETRY or (key in ("r", "c", "l") and self.values.number(text) == 1)
+        return key in _THERMAL | _MODEL_GEOMETRY | {"scale"} or (
+            key in ("r", "c", "l") and self.values.number(text) == 1
+        )
 
     def _with_parasitics(self, row: Row, options: dict[str, str]) -> list[Row]:
         """LTspice's series and parallel parts of an inductor or a capacitor."""
@@ -170,6 +174,14 @@ class ElementReader:
             return None
         row = replace(row, value=self.values.expression(words[-1]), sensed=tuple(words[:-1]))
         return [self._multiplied(row, options.get("m"))]
+
+
+def is_behavioural(formula: Expression) -> bool:
+    """Or unreadable, as one that holds `v(1a)` is."""
+    words = (
+        f"{each.function}(" if isinstance(each, Call) else getattr(each, "name", "") for each in walk(formula)
+    )
+    return isinstance(formula, Unreadable) or _BEHAVIOURAL.search(" ".join(words)) is not None
 
 
 def _combine(operator: str, left: Expression, right: Expression) -> Expression:

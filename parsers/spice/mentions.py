@@ -45,7 +45,11 @@ def read_card(text: str, line: int, *, in_control: bool = False, whole: bool = F
         words = {word for word in words if "?" not in word}
         words |= {_PLOT.sub("", word) or word for word in words}
         words |= {word.rpartition("[")[0] or word for word in words}  # an element of a vector
-        if keyword not in OUTPUT_COMMANDS and keyword not in (".pz", ".connect") and not whole:
+        if (
+            keyword not in OUTPUT_COMMANDS
+            and not keyword.startswith((".pz", ".connect", ".spectre"))
+            and not whole
+        ):
             words = {word for word in words if not word[0].isdigit()}
         nodes |= words
         elements |= words | {word.partition(":")[0] for word in words} | ({keyword} if whole else set())

@@ -15,27 +15,29 @@ from netlist_mor.parsers.spice.elements import ElementReader
 from netlist_mor.parsers.spice.fields import split_fields, split_options, strip_comment, without_parentheses
 from netlist_mor.parsers.spice.mentions import read_card
 from netlist_mor.parsers.spice.scanner import Scanner, Statement
+from netlist_mor.parsers.spice.statistics import StatisticsReader
 from netlist_mor.parsers.spice.values import Values
 
 MAX_NESTING = 100
 _ANALYSES = frozenset({".op", ".dc", ".ac", ".tran", ".noise", ".tf", ".pz", ".sens", ".sp", ".disto", ".hb"})
-_SWEEPS = frozenset({".step", ".dc", ".alterparam", ".data", ".stepparam"})
+_SWEEPS = frozenset({".step", ".dc", ".alterparam", ".data", ".stepparam", ".spectre_sweep"})
 _BLOCK_ENDS = {".control": ".endc", ".data": ".enddata", ".variation": ".end_variation", ".alter": ".end"}
 _NAME = re.compile(r"[a-z_][\w.]*")
 
 
 def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
     """Read `text` as the file `path`, and all that it includes."""
-    text = tidy(text)
     scanner = Scanner()
-    values = Values(choose_dialect(text, dialect))
-    has_title = not _starts_with_card(text, values)
+    text = scanner.in_spice(tidy(text), path, is_spectre=dialect == "spectre")
+    is_spectre = any(line is not None for line in scanner.listing.spectre.get(str(path), ())[:1])
+    values = Values(choose_dialect(text, dialect or ("spectre" if scanner.listing.spectre else None)))
+    has_title = text[0] == "*" if is_spectre else not _starts_with_card(text, values)
     statements = scanner.scan(text, path, has_title=has_title)
     if not statements:
         raise InputError("the file is empty: it holds no element, subcircuit or command", path, 1)
     listing = scanner.listing
     warnings = scanner.warnings
-    if not has_title and not text.lstrip().startswith("."):
+    if not has_title and not is_spectre and not text.lstrip().startswith("."):
         warnings.append(
             listing.remark(0, "the first line is read as an element; ngspice drops it as a title")
         )
@@ -44,7 +46,7 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
         structure.add(statement)
     draft = structure.finish()
     grounds = ground_names(values.dialect)
-    if not any(re.search(r"\s0\s", chunk.text) for chunk in listing.chunks):
+    if values.dialect != "spectre" and not any(re.search(r"\s0\s", chunk.text) for chunk in listing.chunks):
         grounds = ground_names("hspice")
     reader = ElementReader(values, structure.models, structure.parameter_names.__contains__)
     top = BodyBuilder(listing, reader, grounds).build(draft)
@@ -56,7 +58,12 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
         global_nodes=frozenset(structure.global_nodes),
         analyses=tuple(_analysis(card, values) for card in top.cards if card.keyword in _ANALYSES),
         annotations=read_annotations(listing),
-        swept=frozenset(structure.swept & structure.parameter_names),
+        swept=frozenset((structure.swept | structure.statistics.unknown) & structure.parameter_names),
+        statistics=structure.statistics.finish(
+            listing,
+            [listing.span(card.line) for card in top.cards if card.keyword == ".section"],
+            is_drawn=any(map(_is_monte_carlo, top.cards)),
+        ),
         warnings=(*warnings, *(f"{path}: {doubt}" for doubt in values.doubts.values())),
     )
 
@@ -79,6 +86,11 @@ def _starts_with_card(text: str, values: Values) -> bool:
     return all(joined) or (is_plain and any(joined))
 
 
+def _is_monte_carlo(card: Card) -> bool:
+    is_swept = card.keyword in _ANALYSES and any(field.lower().startswith("monte") for field in card.fields)
+    return is_swept or card.keyword in (".mc", ".wcase")
+
+
 def _analysis(card: Card, values: Values) -> Analysis:
     words, options = split_options(list(card.fields))
     words += [options[key] for key in ("step", "stop", "start") if key in options]
@@ -94,6 +106,7 @@ class _Structure:
         self.parameter_names: set[str] = set()
         self.global_nodes: set[str] = set()
         self.swept: set[str] = set()
+        self.statistics = StatisticsReader(values)
         self._listing = listing
         self._values = values
         self._warnings = warnings
@@ -128,6 +141,8 @@ class _Structure:
         keyword = _keyword(text)
         block = _keyword(self._block.text) if self._block else ""
         in_control = block == ".control"
+        if block == ".variation":
+            self.statistics.variation_row(text, line)
         if block in (".data", ".variation") and not text.startswith("."):
             text = f"{block} {text}"  # a row of the block, not an element
         card = read_card(text, line, in_control=in_control, whole=block == ".alter")
@@ -170,8 +185,9 @@ class _Structure:
             elif keyword == ".global":
                 self.global_nodes.update(rest.lower().split())
             elif keyword == ".model" and card.fields:
-                name, *settings = split_fields(without_parentheses(rest))
-                self.models[name.lower()] = split_options(settings)[1]
+                name, *words = split_fields(without_parentheses(rest))
+                settings = self.statistics.model(name.lower(), " ".join(words), line)
+                self.models[name.lower()] = split_options(split_fields(settings))[1]
 
     def _note_sweep(self, card: Card) -> None:
         words = " ".join(card.fields).lower()

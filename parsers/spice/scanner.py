@@ -10,13 +10,17 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.listing import Chunk, Include, Listing
 from netlist_mor.parsers.files import read_text
 from netlist_mor.parsers.spice.fields import split_fields, strip_comment
+from netlist_mor.parsers.spice.spectre import translate
 
 MAX_INCLUDE_DEPTH = 50
 MAX_INCLUDES = 100_000
 
 _WORD = r"[!#%&*+\-.0-9:<>?@A-Z\[\\\]^_a-z|~][!#$%&*+\-./0-9:<>?@A-Z\[\\\]^_a-z|~]*+"
 _NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+(?:[b-wB-W][a-zA-Z]*+)?+"
-_PLAIN = re.compile(rf"(?:(?=[rclkviRCLKVI]){_WORD}[ \t]++{_WORD}[ \t]++{_WORD}[ \t]++{_NUMBER}[ \t]*+\n)++")
+_FORMULA = r"(?:\{[!#%&(-:<-z|~]++\}|'[!#%&(-:<-z|~]++')"
+_PLAIN = re.compile(
+    rf"(?:(?=[rclkviRCLKVI]){_WORD}[ \t]++{_WORD}[ \t]++{_WORD}[ \t]++(?:{_NUMBER}|{_FORMULA})[ \t]*+\n)++"
+)
 _CONTINUATION = re.compile(r"(?:[ \t]*+(?:(?:[*;$]|//).*)?\n)*+[ \t]*+\+(.*)\n")
 _IGNORED = re.compile(r"(?:[ \t]*+(?:(?:[*;$]|//).*)?\n)++")
 _SECTION_END = re.compile(r"^[ \t]*\.endl\b.*\n", re.IGNORECASE | re.MULTILINE)
@@ -41,11 +45,20 @@ class Scanner:
         self._includes: list[Include] = []
         self._ends: dict[int, int] = {}
         self._open: list[tuple[Path, str | None]] = []
+        self._spectre: dict[str, list[str | None]] = {}
         self._line = self._stop = 0
 
     @property
     def listing(self) -> Listing:
-        return Listing(tuple(self._chunks), tuple(self._includes), self._ends, self._stop or self._line)
+        return Listing(
+            tuple(self._chunks), tuple(self._includes), self._ends, self._stop or self._line, self._spectre
+        )
+
+    def in_spice(self, text: str, path: Path, *, is_spectre: bool = False) -> str:
+        found = translate(text, path, is_spectre=is_spectre)
+        if found is not None:
+            self._spectre[str(path)] = found.native
+        return text if found is None else found.text
 
     def scan(self, text: str, path: Path, *, has_title: bool) -> list[Statement]:
         """The statements of the main file, up to `.end`."""
@@ -115,7 +128,7 @@ class Scanner:
         if len(self._open) > MAX_INCLUDE_DEPTH or len(self._includes) > MAX_INCLUDES:
             limits = f"{MAX_INCLUDE_DEPTH} levels or {MAX_INCLUDES:,} files"
             raise InputError(f"includes go beyond {limits}", parent, number)
-        text, first = read_text(path), 1
+        text, first = self.in_spice(read_text(path), path), 1
         if section is not None:
             heading = re.search(rf"(?im)^[ \t]*\.lib[ \t]+{re.escape(section)}[ \t]*(?:[$;*].*)?\n", text)
             end = heading and _SECTION_END.search(text, heading.end())

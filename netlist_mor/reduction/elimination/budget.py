@@ -132,7 +132,7 @@ class _Meter:
             lambda: static_response(network, currents)[seen],
             lambda: resistances(network, place[self._anchors], place[self._probed]),
         ]
-        return self._pool.map(lambda task: task(), tasks)
+        return self._pool.share(lambda task: task(), tasks)
 
     def errors(self, small: Network, home: Array) -> Array:
         """By (measure, net)."""

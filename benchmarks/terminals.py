@@ -1,6 +1,6 @@
 """An extracted subcircuit and its reduced form in ngspice, compared at every device terminal.
 
-    python benchmarks/standins.py FILE [ac|tran]
+    python benchmarks/terminals.py FILE [ac|tran]
 
 In `ac`, each device is a resistor between its outer terminals and a capacitor on each, and every signal pin
 is driven. In `tran`, transistors are level-1 models, supplies are told by their names, and signal pins get an

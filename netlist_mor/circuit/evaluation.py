@@ -1,0 +1,126 @@
+"""The values of the cards of one body, each as a number times a factor."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from netlist_mor.circuit.scope import NOMINAL, Scope, Varies
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.circuit import Source
+from netlist_mor.models.expression import Expression
+from netlist_mor.models.netlist import Couplings, Elements, Netlist, Stimulus
+from netlist_mor.models.variation import Tolerance
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """A card whose value `Varies` is added to `kept`, with the reason."""
+
+    netlist: Netlist
+    scope: Scope
+    kept: dict[int, str]
+
+    def elements(self, elements: Elements) -> tuple[Array, Array]:
+        stated = self.netlist.statistics.tolerances
+        tolerances: dict[int, tuple[Tolerance, ...]] = {}
+        for key, found in stated.items():
+            for row in np.flatnonzero(elements.kind == ord(key[1])).tolist() if key[0] == "*" else ():
+                tolerances[row] = found
+        for row, model in elements.models.items():
+            if model in stated:
+                tolerances[row] = tolerances.get(row, ()) + stated[model]
+        return self._values(elements.value, elements.formulas, elements.line, elements.name, tolerances)
+
+    def couplings(self, couplings: Couplings) -> tuple[Array, Array]:
+        return self._values(couplings.value, couplings.formulas, couplings.line, None, {})
+
+    def _values(
+        self,
+        numbers: Array,
+        formulas: Mapping[int, Expression],
+        lines: Array,
+        names: Array | None,
+        tolerances: Mapping[int, Sequence[Tolerance]],
+    ) -> tuple[Array, Array]:
+        scope, symbols = self.scope, self.scope.symbols or NOMINAL
+        rows = list({**formulas, **tolerances})
+        known: dict[int, tuple[float, int] | str] = {}  # equal texts share one tree
+        results = []
+        for row in rows:
+            formula = formulas.get(row, 1.0)
+            result = None if row in tolerances else known.get(id(formula))
+            if result is None:
+                draws, line = symbols.draws, int(lines[row])
+                try:
+                    value = scope.resolve(formula, line)
+                    if row in tolerances:
+                        value = self._spread(value, float(numbers[row]), tolerances[row], line)
+                    if symbols.draws > draws:
+                        symbols.credit(value, "K" if names is None else str(names[row]))
+                    result = symbols.factor(value)
+                except Varies as varies:
+                    result = f"it depends on {varies}"
+                if symbols.draws == draws and row not in tolerances:
+                    known[id(formula)] = result
+            if isinstance(result, str):
+                self.kept[int(lines[row])], result = result, (1.0, 0)
+            results.append(result)
+        values, factors = numbers.copy(), np.zeros(len(numbers), np.int32)
+        table = np.array(results).reshape(-1, 2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values[rows] *= table[:, 0]
+        factors[rows] = table[:, 1]
+        return values, factors * (values != 0)
+
+    def _spread(
+        self, formula: Expression, number: float, tolerances: Sequence[Tolerance], line: int
+    ) -> Expression:
+        """`formula` with the errors added; the element's value is that times `number`."""
+        scope, total = self.scope, formula
+        if scope.symbols is None:
+            raise Varies("a random value")
+        for tolerance in tolerances if number else ():
+            error = scope.symbols.error(scope, tolerance, line)
+            total = scope.apply(
+                "+",
+                line,
+                total,
+                scope.apply("*", line, formula if tolerance.is_relative else 1 / number, error),
+            )
+        return total
+
+    def sources(self, elements: Elements, values: Array, factors: Array) -> dict[int, Source]:
+        """Sets the factor of each source whose levels vary together."""
+        sources = {}
+        for row, stimulus in elements.stimuli.items():
+            line = int(elements.line[row])
+            try:
+                sources[row], found = self._source(stimulus, str(elements.name[row]), line)
+                found |= {int(factors[row])} if values[row] else set()
+                if len(found) > 1:
+                    raise Varies("levels that do not vary together")
+                factors[row] = max(found, default=0)
+            except Varies as varies:
+                self.kept[line] = f"it depends on {varies}"
+        return sources
+
+    def _source(self, stimulus: Stimulus, name: str, line: int) -> tuple[Source, set[int]]:
+        scope, symbols = self.scope, self.scope.symbols or NOMINAL
+        count = len(stimulus.arguments)
+        is_level = [True, False, *(k % 2 == 1 if stimulus.shape == "pwl" else k < 2 for k in range(count))]
+        numbers, factors = [], set()
+        for expression, may_vary in zip((*stimulus.ac, *stimulus.arguments), is_level, strict=True):
+            value = scope.resolve(expression, line)
+            if not isinstance(value, float):
+                if not may_vary:
+                    raise Varies("a time or a phase that varies")
+                symbols.credit(value, name)
+            number, factor = symbols.factor(value)
+            numbers.append(number)
+            factors |= {factor} if may_vary and number else set()
+        size, phase, *arguments = numbers
+        ac = cmath.rect(size, math.radians(phase))
+        return Source(stimulus.text, stimulus.has_dc, ac, stimulus.shape, tuple(arguments)), factors

@@ -1,0 +1,125 @@
+"""The random variables of a netlist, each with the meaning that simulators give it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from netlist_mor.circuit.factoring import FactorTable
+from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.circuit.scope import NOMINAL, Scope, Symbols, Varies
+from netlist_mor.errors import InputError
+from netlist_mor.models.expression import Expression, Name, Unreadable, names_in
+from netlist_mor.models.netlist import Body
+from netlist_mor.models.variation import Declaration, Sharing, Tolerance, Variable
+from netlist_mor.models.wording import counted
+
+
+class RandomSymbols(Symbols):
+    """Values become expressions in `variables`. Those that have no name in the netlist hold a `#`."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy, self.listing = hierarchy, hierarchy.netlist.listing
+        self.draws_at_each_use = hierarchy.netlist.dialect != "ltspice"
+        self.variables: dict[str, Variable] = {}
+        self.table = FactorTable(self.nominal)
+        self._declared: dict[tuple[Declaration, Body], Name] = {}
+
+    def nominal(self, name: str) -> float:
+        return self.variables[name].centre
+
+    def factor(self, value: Expression) -> tuple[float, int]:
+        return (value, 0) if isinstance(value, float) else self.table.split(value)
+
+    def draw(self, law: str, line: int) -> Name:
+        name = f"#{self.draws}"
+        self.draws += 1
+        self.variables[name] = Variable(name, law, 0.0, 1.0, Sharing.USE, "")
+        return Name(name)
+
+    def credit(
+        self, value: Expression, origin: str, sharing: Sharing = Sharing.USE, first_draw: int = 0
+    ) -> None:
+        for name in names_in(value):
+            if name[0] == "#" and int(name[1:]) >= first_draw and not self.variables[name].origin:
+                self.variables[name] = replace(self.variables[name], origin=origin, sharing=sharing)
+
+    def parameter(self, scope: Scope, name: str, value: Expression, first_draw: int) -> Expression:
+        body = scope.body
+        declaration = self.hierarchy.declarations(body, exactly=True).get((name, Sharing.SHARED))
+        if declaration is None:
+            origin = f"{body.name}.{name}" if body.name else name
+            self.credit(value, origin, Sharing.INSTANCE if body.name else Sharing.SHARED, first_draw)
+            return value
+        if (declaration, body) not in self._declared:
+            variable = self.variable(declaration, body)
+            unique = name if name not in self.variables else f"{body.name}.{name}"
+            self.variables[unique] = replace(variable, name=unique, origin=unique)
+            self._declared[declaration, body] = Name(unique)
+        return self._declared[declaration, body]
+
+    def mismatch(self, caller: Scope, line: int) -> dict[str, Expression]:
+        top = self.hierarchy.netlist.top
+        while caller.caller is not None:
+            caller = caller.caller
+        found = {}
+        for (name, sharing), declaration in self.hierarchy.declarations(top).items():
+            if sharing is Sharing.INSTANCE:
+                variable = self.variable(declaration, top)
+                draw = self.draw("uniform" if variable.law == "uniform" else "normal", line)
+                self.credit(draw, f"mismatch of {name}", Sharing.INSTANCE)
+                value, error = (
+                    caller.resolve(Name(name), line),
+                    caller.apply("*", line, variable.spread, draw),
+                )
+                is_log = variable.law == "lognormal"
+                found[name] = caller.apply(
+                    "*" if is_log else "+", line, value, caller.apply("exp", line, error) if is_log else error
+                )
+        return found
+
+    def error(self, scope: Scope, tolerance: Tolerance, line: int) -> Expression:
+        if isinstance(tolerance.spread, Unreadable):
+            raise Varies(tolerance.spread.cause)
+        spread, lot = scope.resolve(tolerance.spread, tolerance.line), tolerance.lot
+        if lot is None:
+            return scope.apply("*", line, spread, self.draw(tolerance.law, line))
+        self.variables.setdefault(lot, Variable(lot, tolerance.law, 0.0, 1.0, Sharing.SHARED, lot))
+        return scope.apply("*", line, spread, Name(lot))
+
+    def variable(self, declaration: Declaration, body: Body) -> Variable:
+        """Raises `InputError` if it has no spread."""
+        name, law, line = declaration.name, declaration.law, declaration.line
+        scope = self.hierarchy.scope(body, NOMINAL)
+        try:
+            first, second = (
+                scope.evaluate(each, line or 0) for each in (declaration.first, declaration.second)
+            )
+        except Varies as varies:
+            raise self.fault(declaration, f"the range of {name} depends on {varies}") from None
+        if law == "uniform":
+            first, second = (first + second) / 2, (second - first) / 2
+        is_off = second == 0 and name in names_in(declaration.first)  # kits switch variation off in this way
+        if not (is_off or 0 < second < math.inf) or not math.isfinite(first):
+            needs = "LOW must be under HIGH" if law == "uniform" else "its sigma must be above zero"
+            raise self.fault(declaration, f"the range of {name} is empty: {needs}")
+        if law == "lognormal" and first <= 0:
+            raise self.fault(declaration, f"the median of {name} must be above zero")
+        return Variable(name, law, first, second, declaration.sharing, name)
+
+    def fault(self, declaration: Declaration, cause: str) -> InputError:
+        if declaration.line is None:
+            return InputError(f"--vary: {cause}", self.hierarchy.netlist.file)
+        return self.listing.error(declaration.line, cause)
+
+    def check_declarations(self) -> None:
+        """Also those that no element uses."""
+        for body in self.hierarchy.netlist.top.walk():
+            for declaration in self.hierarchy.declarations(body).values():
+                self.variable(declaration, body)
+
+
+def census(variables: Iterable[Variable]) -> str:
+    """`2 shared variables and 10,000 per-use variables`."""
+    counts = Counter(variable.sharing for variable in variables)
+    return " and ".join(counted(counts[kind], f"{kind.value} variable") for kind in Sharing if counts[kind])

@@ -1,0 +1,84 @@
+"""The default way to grow the basis: solve where the residual of the reduced model is largest."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.progress import Progress
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.reduction.parametric.original import Original
+from netlist_mor.reduction.parametric.projection import Projection
+from netlist_mor.reduction.parametric.space import Points, Space
+from netlist_mor.reduction.parametric.subspace import Subspace
+
+_GROWTH = 0.2  # of the basis in each round, so that the dense work stays near that of the last
+
+
+class Greedy:
+    """Residuals only fall as a rule, so each round rescans just the candidates whose last ones were largest.
+
+    Growth stops at the first of two thresholds: the true error at the chosen points is small, or their states
+    add nothing to the basis.
+    """
+
+    def __init__(
+        self, original: Original, space: Space, subspace: Subspace, candidates: Points, pool: Pool, limit: int
+    ) -> None:
+        self.solves = 0
+        self.is_spent = False
+        self._original, self._space, self._subspace = original, space, subspace
+        self._candidates, self._pool, self._limit = candidates, pool, limit
+        self._residuals = np.full(len(candidates), np.inf)
+
+    def first_points(self) -> Points:
+        """The bottom of the band, where DC must be exact, and its top."""
+        promise, unit = self._space.promise, self._candidates.unit[:2]
+        f = np.array([0 if promise.exact_dc else self._space.lowest, promise.fmax])
+        return self._space.at(2j * np.pi * f, unit)
+
+    def converge(self, points: Points, target: float, progress: Progress) -> Projection:
+        """Add `points`, and go on until the model was within `target` at all the points of a round."""
+        original, subspace = self._original, self._subspace
+        model = subspace.projection() if self.solves else None
+        is_chosen = False
+        while True:
+            if original.is_diffusive:  # real points are as good where all poles are real, and much cheaper
+                points = replace(points, s=np.abs(points.s) + 0j)
+            H, blocks = original.samples(
+                points, self._pool, 1 + original.is_diffusive, adjoint=not original.is_reciprocal
+            )
+            self.solves += len(points)
+            missed = np.inf
+            if model is not None and is_chosen:
+                missed = float(self._space.scores(points, H, model.responses(points, self._pool)).max())
+            added = subspace.add(blocks, 1e-4 * target)
+            model = subspace.projection()
+            self.is_spent = model.order >= self._limit
+            progress("sampling", min(1.0, max(0.0, math.log(missed + 1e-300) / math.log(target))))
+            if missed <= target or self.is_spent or (is_chosen and not added):
+                return model
+            width = max(2, self._pool.workers, int(_GROWTH * self.solves))
+            points, is_chosen = self._choose(model, width), True
+
+    def _choose(self, model: Projection, width: int) -> Points:
+        affordable = 0.2 * width * self._original.seconds / model.seconds
+        scanned = np.argsort(-self._residuals, kind="stable")[: int(max(64, 6 * width, affordable))]
+        sketches = self._subspace.residuals(model, self._candidates[scanned])
+        self._residuals[scanned] = np.linalg.norm(sketches, axis=1)
+        chosen = scanned[_independent(sketches, min(width, len(scanned)))]
+        self._residuals[chosen] = 0
+        return self._candidates[chosen]
+
+
+def _independent(rows: Array, count: int) -> list[int]:
+    """The longest row, then the longest of what is left without its direction, and so on."""
+    chosen: list[int] = []
+    for _ in range(count):
+        lengths = np.linalg.norm(rows, axis=1)
+        lengths[chosen] = -1
+        chosen.append(int(lengths.argmax()))
+        direction = rows[chosen[-1]] / (lengths.max() or 1.0)
+        rows = rows - np.outer(rows @ direction.conj(), direction)
+    return chosen

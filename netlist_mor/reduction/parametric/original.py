@@ -1,0 +1,161 @@
+"""The large system A(s, λ) = Σ θ_k(λ) sᵖ A_k: assembled on one fixed pattern, and solved at points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.errors import SingularError
+from netlist_mor.models.arrays import Array, Sparse
+from netlist_mor.models.parametric import ParametricSystem, Terms
+from netlist_mor.models.promise import Promise
+from netlist_mor.numerics.checkpoint import digest
+from netlist_mor.numerics.pencil import Factor, Pencil, factorize
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.reduction.krylov import factor_near
+from netlist_mor.reduction.parametric.space import Points
+
+
+@dataclass(frozen=True)
+class Term:
+    """`matrix` times s to the `power`, times a factor. With `is_load`, it is the termination of the ports."""
+
+    matrix: Sparse
+    power: int
+    factor: int
+    is_load: bool = False
+
+
+class Original:
+    """Terminated as `promise` says, and scaled like `pencil`, which is the system at the point `generic`.
+
+    That point must have no symmetry that others lack.
+    """
+
+    def __init__(self, system: ParametricSystem, promise: Promise, generic: Array) -> None:
+        self.system, self.promise, self.omega = system, promise, 2 * np.pi * promise.fmax
+        theta = system.factors(generic[None])[0]
+        bare = system.at(theta)
+        if system.K is not None:
+            bare = replace(bare, C=(bare.C + system.K.at(theta) / self.omega**2).tocsc())
+        self.pencil = pencil = Pencil(bare if promise.z0 is None else bare.terminated(promise.z0), self.omega)
+        self.order = pencil.order
+        self.is_diffusive = pencil.is_diffusive and system.K is None
+        self.is_reciprocal = pencil.is_collocated and pencil.currents is not None
+        """Then the adjoint states are the states, but for the sign of the currents."""
+        rows, columns = pencil.row_scale, pencil.column_scale
+        self.B = _scaled(system.B, rows, np.ones(system.B.shape[1]))
+        self.L = _scaled(system.L, np.ones(system.L.shape[0]), columns)
+        powers = {0: system.G, 1: system.C} | ({} if system.K is None else {-1: system.K})
+        self._terms = {power: _scaled(terms, rows, columns) for power, terms in powers.items()}
+        self._load = sparse.csc_array(pencil.B @ pencil.L / promise.z0 if promise.z0 else pencil.G.shape)
+        self._pattern, self._weights = self._assembly()
+        self.slowest, self.seconds = self._survey()
+        """The frequency of the slowest pole, roughly; and an estimate of the time of one solve."""
+
+    def terms(self, mixing: Sparse) -> list[Term]:
+        """With each factor replaced by its row of `mixing`, times other factors."""
+        columns = [mixing[:, [k]].toarray().ravel() for k in range(mixing.shape[1])]
+        found = [
+            Term(terms.at(c), power, k) for power, terms in self._terms.items() for k, c in enumerate(columns)
+        ]
+        return [term for term in [Term(self._load, 0, 0, True), *found] if term.matrix.nnz]
+
+    def matrix(self, s: complex, theta: Array) -> Sparse:
+        s = s.real if s.imag == 0 else s
+        factors = np.concatenate([[1.0], *(theta * s**power for power in self._terms)])
+        return sparse.csc_array((self._weights @ factors, *self._pattern), shape=(self.order,) * 2)
+
+    def factor(self, s: complex, theta: Array) -> Factor:
+        if s == 0 and self.system.conserved:
+            return self.pencil.factor_conserving(
+                self.system.conserved, self.matrix(0, theta), self.slope(0, theta)
+            )
+        try:
+            return factorize(self.matrix(s, theta), definite=self.is_diffusive)
+        except SingularError:  # a pole lies exactly there
+            return factorize(self.matrix(s + 1e-12 * self.omega, theta), definite=self.is_diffusive)
+
+    def slope(self, s: complex, theta: Array) -> Sparse:
+        """The derivative of A by s."""
+        C = self._terms[1].at(theta)
+        return (C - self._terms[-1].at(theta) / s**2).tocsc() if -1 in self._terms else C
+
+    def inputs(self, theta: Array) -> Array:
+        return np.asarray((self.B.at(theta) if self.B.varies else self.pencil.B).toarray())
+
+    def outputs(self, theta: Array) -> Sparse:
+        return self.L.at(theta) if self.L.varies else self.pencil.L
+
+    def responses(self, points: Points, pool: Pool) -> Array:
+        def response(s: complex, theta: Array) -> list[Array]:
+            return [self.outputs(theta) @ self.factor(s, theta).solve(self.inputs(theta))]
+
+        return np.array([H for (H,) in self._each(response, points, pool, "responses")])
+
+    def samples(
+        self, points: Points, pool: Pool, moments: int, *, adjoint: bool
+    ) -> tuple[Array, list[Array]]:
+        """The response at each point, and blocks that span its states and their first derivatives by s."""
+
+        def sample(s: complex, theta: Array) -> list[Array]:
+            factor, L = self.factor(s, theta), self.outputs(theta)
+            blocks = [factor.solve(self.inputs(theta))]
+            H = L @ blocks[0]
+            for _ in range(moments - 1):
+                blocks.append(factor.solve(self.slope(s, theta) @ blocks[-1]))
+            return [H, *blocks, *([factor.solve(L.T.toarray(), transposed=True)] if adjoint else [])]
+
+        found = self._each(sample, points, pool, (moments, adjoint))
+        return np.array([H for H, *_ in found]), [block for _, *blocks in found for block in blocks]
+
+    @cached_property
+    def digest(self) -> str:
+        ends = (column for terms in (self.B, self.L) for column in vars(terms).values())
+        return digest(*self._pattern, self._weights.data, self._weights.indices, self.system.factors, *ends)
+
+    def _each(
+        self, task: Callable[[complex, Array], list[Array]], points: Points, pool: Pool, label: object
+    ) -> list[list[Array]]:
+        """In batches of some seconds, which is all that a kill can cost."""
+        size = pool.workers * max(1, int(5 / self.seconds))
+        results = []
+        for start in range(0, len(points), size):
+            batch = points[start : start + size]
+            results += pool.share_kept(
+                lambda point: task(complex(point[0]), self.system.factors(point[1][None])[0]),
+                zip(batch.s, batch.values, strict=True),
+                lambda batch=batch: digest(self.digest, label, batch.s, batch.values),  # type: ignore[misc]
+            )
+        return results
+
+    def _assembly(self) -> tuple[tuple[Array, Array], "sparse.csr_array[np.float64]"]:
+        """The pattern of A, and the matrix that takes the factors, times powers of s, to its entries."""
+        parts, count = [Terms.of({0: self._load}), *self._terms.values()], len(self.system.factors)
+        places = np.concatenate([terms.columns.astype(np.int64) * self.order + terms.rows for terms in parts])
+        distinct, entry = np.unique(places, return_inverse=True)
+        factors = np.concatenate(
+            [terms.factors + max(0, 1 + (k - 1) * count) for k, terms in enumerate(parts)]
+        )
+        values = np.concatenate([terms.values for terms in parts])
+        weights = sparse.csr_array(
+            (values, (entry, factors)), shape=(len(distinct), 1 + count * len(self._terms))
+        )
+        starts = np.searchsorted(distinct, self.order * np.arange(self.order + 1))
+        return ((distinct % self.order).astype(np.int32), starts.astype(np.int32)), weights
+
+    def _survey(self) -> tuple[float, float]:
+        """By power iteration on G⁻¹C. The time follows from the fill, so that all ranks find the same."""
+        pencil, has_dc = self.pencil, self.promise.exact_dc or self.promise.fmin == 0
+        factor = factor_near(pencil, 0 if has_dc else self.omega)
+        vector, tau = factor.solve(pencil.B @ np.linspace(1, 2, pencil.B.shape[1])), 1 / self.omega
+        for _ in range(4 * has_dc):
+            vector = factor.solve(pencil.C @ vector / (np.linalg.norm(vector) or 1.0))
+            tau = max(tau, float(np.linalg.norm(vector)))
+        return 1 / (2 * np.pi * tau), 2e-4 + 1e-7 * factor.lu.nnz * (1 + pencil.B.shape[1] / 10)
+
+
+def _scaled(terms: Terms, rows: Array, columns: Array) -> Terms:
+    return replace(terms, values=terms.values * rows[terms.rows] * columns[terms.columns])

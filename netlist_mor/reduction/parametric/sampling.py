@@ -1,0 +1,150 @@
+"""The whole method: grow a basis, compress it, look for the worst points, and measure there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.parametric import Family, ParametricSystem
+from netlist_mor.models.progress import Progress
+from netlist_mor.models.promise import Promise
+from netlist_mor.models.variation import Range
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.reduction.parametric.compression import Compressor, Training
+from netlist_mor.reduction.parametric.expansion import Expansion
+from netlist_mor.reduction.parametric.form import written
+from netlist_mor.reduction.parametric.greedy import Greedy
+from netlist_mor.reduction.parametric.original import Original
+from netlist_mor.reduction.parametric.paper import PaperGreedy
+from netlist_mor.reduction.parametric.projection import Projection
+from netlist_mor.reduction.parametric.proof import is_stable_at
+from netlist_mor.reduction.parametric.ranking import in_energy_norm
+from netlist_mor.reduction.parametric.space import Points, Space, values_at
+from netlist_mor.reduction.parametric.subspace import Subspace
+from netlist_mor.reduction.parametric.validation import Measurement, measure
+
+MAX_BASIS = 900
+_MAX_BASIS_BYTES = 2**32
+_ATTEMPTS = 7
+_BASIS_SHARE, _COMPRESSION_SHARE, _ACCEPTED_SHARE = 0.2, 0.55, 0.9  # of the tolerance
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A model, its measurement, and the number of solves that built it."""
+
+    family: Family
+    measurement: Measurement
+    solves: int
+
+
+class Sampler:
+    def __init__(
+        self,
+        system: ParametricSystem,
+        ranges: tuple[Range, ...],
+        expansion: Expansion,
+        promise: Promise,
+        pool: Pool,
+        progress: Progress,
+    ) -> None:
+        generic = values_at(ranges, np.random.default_rng(0).uniform(-0.3, 0.3, (1, len(ranges))))
+        self.original = original = Original(system, promise, generic[0])
+        z0 = promise.z0 or 1.0
+        mismatch = min(1e6, max([1.0, *(max(load / z0, z0 / load) for load in promise.loads)]))
+        lowest = promise.fmin or max(original.slowest / mismatch / 100, 1e-14 * promise.fmax)
+        self.space = Space(promise, ranges, expansion.factors, lowest, original.is_diffusive)
+        self._theta = expansion.factors(generic)[0]
+        self._mixing, self._pool, self._progress = expansion.mixing, pool, progress
+
+    def _start(
+        self, candidates: int | None, max_order: int | None, *, split: bool
+    ) -> tuple[Subspace, Points, int]:
+        original, space = self.original, self.space
+        limit = min(MAX_BASIS, 5 * (max_order or MAX_BASIS) + 100, _MAX_BASIS_BYTES // (8 * original.order))
+        rest = 2e-6 * min(space.lowest, original.slowest / 100)
+        count = candidates or int(np.clip(200 * len(space.ranges), 800, 4800))
+        return (
+            Subspace(original, self._mixing, self._pool, rest, split=split),
+            space.draw(count, seed=0),
+            limit,
+        )
+
+    def adaptively(self, candidates: int | None, max_order: int | None) -> Sampled | None:
+        """The smallest model found that keeps the promise, or the best one.
+
+        None if `max_order` is too low.
+        """
+        original, space, pool, tol = self.original, self.space, self._pool, self.space.promise.tol
+        subspace, points, limit = self._start(candidates, max_order, split=True)
+        greedy = Greedy(original, space, subspace, points, pool, limit)
+        picks, hard, best = greedy.first_points(), points[:0], None
+        for attempt in range(_ATTEMPTS):
+            if len(picks):
+                accurate = greedy.converge(picks, _BASIS_SHARE * tol, self._progress)
+                self._progress("compressing", 0.0)
+                accurate = in_energy_norm(accurate, self._theta, original.omega)
+                compressor = Compressor(accurate, self._theta, space, pool, self._is_stable)
+                train = partial(Training.of, accurate, space, pool=pool, adjoint=not original.is_reciprocal)
+                most = 2**23 // (accurate.order * sum(accurate.B.shape[2:]))
+                training = train(points[: int(np.clip(min(2 / accurate.seconds, most), 300, 1200))] + hard)
+            small = compressor.compress(training, _COMPRESSION_SHARE * tol * 0.85**attempt)
+            if max_order is not None and small.order > max_order:
+                return None
+            found = self._measured(
+                small, partial(accurate.responses, pool=pool), accurate.seconds, attempt, greedy.solves
+            )
+            measured = found.measurement
+            best = found if best is None or measured.score < best.measurement.score else best
+            if measured.score <= _ACCEPTED_SHARE * tol or (greedy.is_spent and attempt):
+                break
+            hard += measured.hard
+            worst = np.argsort(-measured.scores, kind="stable")[:64]
+            own = space.scores(
+                measured.points[worst], measured.true[worst], accurate.responses(measured.points[worst], pool)
+            )
+            order = np.argsort(-own, kind="stable")[: max(2, pool.workers, greedy.solves // 5)]
+            picks = measured.points[worst[order[(own[order] > _BASIS_SHARE * tol) & (not greedy.is_spent)]]]
+            training = training if len(picks) else training + train(measured.hard)
+        return best
+
+    def as_in_paper(self, candidates: int | None, max_order: int | None) -> Sampled | None:
+        """The thresholds are lowered until the model, which is not compressed, passes the same
+        measurement.
+        """
+        subspace, points, limit = self._start(candidates, max_order, split=False)
+        greedy, tol = PaperGreedy(self.original, subspace, points, self._pool, limit), self.space.promise.tol
+        for attempt in range(40):
+            model = greedy.converge(min(0.1, 3 * tol) / 2**attempt, self._progress)
+            if max_order is not None and model.order > max_order:
+                return None
+            found = self._measured(model, None, np.inf, attempt, greedy.solves)
+            if found.measurement.score <= tol or greedy.is_spent:
+                break
+        return found
+
+    def _is_stable(self, model: Projection) -> bool:
+        """A congruence keeps a dissipative system stable.
+
+        Any other may get unstable poles far above the band.
+        """
+        original, space = self.original, self.space
+        values = space.draw(32, seed=3).values
+        return original.pencil.is_dissipative or is_stable_at(
+            written(model, space), values, space.promise.z0, original.omega
+        )
+
+    def _measured(
+        self,
+        model: Projection,
+        guide: Callable[[Points], Array] | None,
+        seconds: float,
+        attempt: int,
+        solves: int,
+    ) -> Sampled:
+        self._progress("measuring", 0.0)
+        family = self._pool.ranks.agree(written(model, self.space))
+        found = measure(family, self.original, self.space, guide, seconds, self._pool, seed=10 + attempt)
+        return Sampled(family, found, solves)

@@ -1,0 +1,105 @@
+"""Points in frequency and parameters, and the error of a response at them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.factors import Factors
+from netlist_mor.models.promise import Promise, Reference
+from netlist_mor.models.variation import Range
+from netlist_mor.reduction.outcome import DC_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Points:
+    """Complex frequencies `s`; parameters in ±1 as `unit`, and as they are in `values`; and their factors."""
+
+    s: Array
+    unit: Array
+    values: Array
+    theta: Array
+
+    def __len__(self) -> int:
+        return len(self.s)
+
+    def __getitem__(self, which: Array | slice | list[int]) -> "Points":
+        return Points(*(column[which] for column in vars(self).values()))
+
+    def __add__(self, other: "Points") -> "Points":
+        return Points(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def f(self) -> Array:
+        return np.asarray(np.abs(self.s) / (2 * np.pi))
+
+
+def unit_points(count: int, dimensions: int, seed: int) -> Array:
+    """A low-discrepancy set in [0, 1)."""
+    from scipy.stats.qmc import Sobol  # loaded late, as it is slow
+
+    return np.asarray(Sobol(dimensions, seed=seed).random_base2(int(np.ceil(np.log2(max(count, 2)))))[:count])
+
+
+def with_corners(unit: Array) -> Array:
+    """From [0, 1) to ±1, with half of the points moved to the nearest corner."""
+    unit = 2 * unit - 1
+    is_corner = np.random.default_rng(0).random(len(unit)) < 0.5
+    return np.asarray(np.where(is_corner[:, None], np.sign(unit), unit))
+
+
+def values_at(ranges: tuple[Range, ...], unit: Array) -> Array:
+    return np.column_stack([each.value(column) for each, column in zip(ranges, unit.T, strict=True)])
+
+
+@dataclass(frozen=True)
+class Space:
+    """The band times the ranges. Under `lowest` hertz, the response is that at DC."""
+
+    promise: Promise
+    ranges: tuple[Range, ...]
+    factors: Factors
+    lowest: float
+    is_diffusive: bool
+
+    def at(self, s: Array, unit: Array) -> Points:
+        values = values_at(self.ranges, unit)
+        return Points(s + 0j, unit, values, self.factors(values))
+
+    def draw(self, count: int, seed: int) -> Points:
+        """Logarithmic in frequency, and denser towards the top; with both ends, and half of them on
+        corners.
+        """
+        unit = unit_points(count, len(self.ranges) + 1, seed)
+        low, high = self.lowest, self.promise.fmax
+        split = 0.7 if self.is_diffusive else 0.4
+        share = unit[:, 0]
+        f = np.where(
+            share < split,
+            low * (high / low) ** np.clip((share - 0.07) / (split - 0.07), 0, 1),
+            low + (high - low) * np.clip((share - split) / (0.9 - split), 0, 1),
+        )
+        f[(share < 0.06) & self.promise.exact_dc] = 0
+        return self.at(2j * np.pi * f, with_corners(unit[:, 1:]))
+
+    def near(self, points: Points, rng: np.random.Generator) -> Points:
+        """A neighbour of each point, at any distance from tiny to large, in frequency or parameters
+        or both.
+        """
+        count, dimensions = points.unit.shape
+        move = rng.integers(3, size=count)
+        steps = (move != 0) * 10 ** rng.uniform(-3.5, -0.3, count) * rng.normal(size=count)
+        f = np.clip(points.f * np.exp(steps), self.lowest, self.promise.fmax) * (points.s != 0)
+        is_moved = rng.random((count, dimensions)) * dimensions < 1 + dimensions * rng.random((count, 1)) / 4
+        reach = 10 ** rng.uniform(-1.5, 1, (count, 1))
+        shifts = ((move != 1) | (f == 0))[:, None] * is_moved * reach * rng.normal(size=(count, dimensions))
+        return self.at(2j * np.pi * f, np.clip(points.unit + shifts, -1, 1))
+
+    def errors(self, points: Points, true: Array, H: Array) -> Array:
+        return np.asarray(Reference.of(self.promise, points.f, true).errors(H).max(axis=0))
+
+    def scores(self, points: Points, true: Array, H: Array) -> Array:
+        """The errors, with those at DC magnified so that the tolerance is the limit everywhere."""
+        return self.errors(points, true, H) * np.where(
+            points.s == 0, max(1, self.promise.tol / DC_TOLERANCE), 1
+        )

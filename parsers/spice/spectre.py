@@ -1,0 +1,263 @@
+"""Spectre's language as SPICE cards, line for line, so that one reader serves both.
+
+What has no SPICE form becomes a `.spectre` card, which passes through and keeps all that it names.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations
+from pathlib import Path
+
+from netlist_mor.errors import InputError
+from netlist_mor.parsers.files import format_suffix
+
+_SWITCH = re.compile(r"(?im)^[ \t]*simulator[ \t]+lang[ \t]*=[ \t]*(spectre|spice)\b")
+_COMMENT = re.compile(r'"[^"]*"|\\.|(//.*)')
+_SETTING = re.compile(r"(?<![^\s(])([A-Za-z_]\w*)\s*=(?!=)")
+_MEGA = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+))M(?!\w*[(_])\w*")
+_PASSIVES = {"resistor": "r", "capacitor": "c", "inductor": "l"}
+_CONTROLLED = {"vccs": ("g", "gm"), "vcvs": ("e", "gain")}
+_SHAPES = {
+    "pulse": {"val0": "0", "val1": "1", "delay": "0", "rise": "0", "fall": "0", "width": "0", "period": "0"},
+    "sine": {"sinedc": "0", "ampl": "1", "freq": "0", "delay": "0"},
+}
+_LAWS = {"gauss": "normal", "lnorm": "lognormal"}
+_CONSTANTS = {"M_PI": "pi", "M_TWO_PI": "twopi", "M_E": "e"}
+_COMMANDS = frozenset(
+    {"save", "ic", "nodeset", "model", "ahdl_include", "real", "if", "else", "sens", "export"}
+)
+_ANALYSES = frozenset(
+    "dc ac tran noise xf sp stb pss pac pnoise hb info options set sweep montecarlo alter altergroup "  # noqa: SIM905
+    "paramset shell check checklimit assert".split()
+)
+
+Settings = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Translation:
+    """`native` holds each line that is in Spectre's language, and None for the others."""
+
+    text: str
+    native: list[str | None]
+
+
+def translate(text: str, path: Path, *, is_spectre: bool = False) -> Translation | None:
+    """None if the text is all SPICE."""
+    is_spectre = is_spectre or format_suffix(path) == ".scs"
+    if not is_spectre and not (("simulator" in text or "SIMULATOR" in text) and _SWITCH.search(text)):
+        return None
+    lines = text.split("\n")[:-1]
+    translator, native = _Translator(path, lines.copy()), list[str | None]([None] * len(lines))
+    start = 0
+    while start < len(lines):
+        switch = _SWITCH.match(lines[start])
+        stop = start + 1
+        if is_spectre or switch:
+            statement, stop = _statement(lines, start)
+            native[start:stop] = lines[start:stop]
+            card = translator.card(statement, start)
+            translator.cards[start:stop] = [card, *["*" if card[0] == "*" else "+"] * (stop - start - 1)]
+        is_spectre = switch[1].lower() == "spectre" if switch else is_spectre
+        start = stop
+    return Translation("".join(f"{card}\n" for card in translator.cards), native)
+
+
+def _statement(lines: list[str], start: int) -> tuple[str, int]:
+    """With its continuations and without its comments, and the line after it."""
+    first = lines[start].strip()
+    if not first or first.startswith(("*", "//")):
+        return "*" + first.removeprefix("*").removeprefix("//"), start + 1
+    parts: list[str] = []
+    stop = start
+    while stop < len(lines) and (
+        stop == start or parts[-1].endswith("\\") or lines[stop].lstrip().startswith("+")
+    ):
+        line = (
+            _COMMENT.sub(lambda match: "" if match[1] else match[0], lines[stop])
+            if "//" in lines[stop]
+            else lines[stop]
+        )
+        parts.append(line.strip().removeprefix("" if parts and parts[-1].endswith("\\") else "+"))
+        stop += 1
+    return " ".join(part.removesuffix("\\") for part in parts).strip() or "*", stop
+
+
+def _split(statement: str) -> tuple[list[str], Settings]:
+    head, *rest = _SETTING.split(statement)
+    words = re.sub(r"(?<!\\)[()]", " ", head).split()
+    return words, {key: value.strip() for key, value in zip(rest[::2], rest[1::2], strict=True)}
+
+
+def _value(text: str) -> str:
+    """M is mega here."""
+    text = _MEGA.sub(r"\1meg", "".join(text.split()))
+    text = (
+        re.sub(r"\bM_\w+", lambda match: _CONSTANTS.get(match[0], match[0]), text) if "M_" in text else text
+    )
+    return text if re.fullmatch(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?[a-zA-Z]*", text) else f"{{{text}}}"
+
+
+def _options(settings: Settings) -> str:
+    return "".join(f" {key}={_value(value)}" for key, value in settings.items())
+
+
+def _named(letter: str, name: str) -> str:
+    return name if name[0].lower() == letter else f"{letter.upper()}_{name}"
+
+
+@dataclass
+class _Translator:
+    path: Path
+    cards: list[str]
+    _headers: list[int] = field(default_factory=list)
+    _blocks: list[str] = field(default_factory=list)
+    _spellings: list[dict[str, str]] = field(default_factory=lambda: [{}])
+
+    def card(self, statement: str, line: int) -> str:
+        if statement[0] == "*":
+            return statement
+        if self._blocks or "{" in statement:
+            return self._in_block(statement)
+        words, settings = _split(statement)
+        match words:
+            case ["subckt", name, *pins] | ["inline", "subckt", name, *pins]:
+                self._headers.append(line)
+                self._spellings.append({})
+                self._check_case(pins, line)
+                return f".subckt {name} {' '.join(pins)}"
+            case ["ends", *_] if self._headers:
+                self._headers.pop(), self._spellings.pop()
+                return ".ends"
+            case ["parameters"] if self._headers and any(
+                _value(each)[0] != "{" for each in settings.values()
+            ):
+                header = self.cards[self._headers[-1]]
+                self.cards[self._headers[-1]] = (
+                    header + " params:" * (" params:" not in header) + _options(settings)
+                )
+                return "*"
+            case ["parameters"]:
+                return ".param" + _options(settings)
+            case ["global", *nodes]:
+                return " ".join([".global", *(node for node in nodes if node != "0")])
+            case ["include" | "#include", *_]:
+                file = statement.split('"')[1] if statement.count('"') > 1 else words[-1]
+                return (
+                    f'.lib "{file}" {settings["section"]}' if "section" in settings else f'.include "{file}"'
+                )
+            case ["section", name]:
+                return f".lib {name}"
+            case ["endsection", *_]:
+                return ".endl"
+            case ["library" | "endlibrary" | "simulator", *_]:
+                return "*"
+            case [name, *nodes, master] if (
+                name not in _COMMANDS and (nodes or master == "mutual_inductor") and master not in _ANALYSES
+            ):
+                self._check_case(nodes, line)
+                return _instance(name, nodes, master, settings)
+            case [_, "tran"] if "stop" in settings:
+                return f".tran {_value(settings.get('step', '0'))} {_value(settings['stop'])}"
+            case [_, "ac"] if settings.keys() >= {"start", "stop"} and not settings.keys() & {"param", "dev"}:
+                spacing = "lin" if "lin" in settings else "dec"
+                ends = " ".join(_value(settings[key]) for key in ("start", "stop"))
+                return f".ac {spacing} {settings.get(spacing, '10')} {ends}"
+            case [_, "dc"] if not settings.keys() & {"param", "dev"}:
+                return ".op"
+        return _passed(statement, may_set="param" in settings)
+
+    def _check_case(self, nodes: list[str], line: int) -> None:
+        for node in nodes:
+            if (other := self._spellings[-1].setdefault(node.lower(), node)) != node:
+                cause = f"the nodes {other} and {node} differ only in letter case; rename one"
+                raise InputError(cause, self.path, line + 1)
+
+    def _in_block(self, statement: str) -> str:
+        """A `statistics` block becomes comments. Any other may set the parameters that it names."""
+        is_statistics = (self._blocks or statement.replace("{", " ").split() or [""])[0] == "statistics"
+        comments: list[str] = []
+        for text, brace in re.findall(r"([^{}]*)([{}]?)", statement):
+            if is_statistics:
+                comments += _variations(text, "mismatch" if "mismatch" in self._blocks else "vary")
+            if brace == "{":
+                self._blocks.append((text.split() or [""])[0])
+            self._blocks = self._blocks[:-1] if brace == "}" else self._blocks
+        return "*" + " ".join(comments) if is_statistics else _passed(statement, may_set=True)
+
+
+def _variations(text: str, keyword: str) -> Iterator[str]:
+    for words, settings in map(_split, re.split(r"(?=\b(?:vary|correlate)\s)", text)):
+        if words[:1] == ["correlate"] and settings.keys() >= {"param", "cc"}:
+            pairs = combinations(settings["param"].strip("[]").split(), 2)
+            yield from (f"@correlate {a} {b} {_value(settings['cc'])}" for a, b in pairs)
+        elif len(words) == 2 and words[0] == "vary":
+            name, law = words[1], settings.get("dist", "gauss")
+            spread = f"({_value(settings.get('N', settings.get('std', '0')))})"
+            if settings.get("percent") == "yes":
+                spread += "/100" if law == "lnorm" else f"*abs({name})/100"
+            if law == "unif":
+                yield f"@{keyword} {name} uniform {{{name}-{spread}}} {{{name}+{spread}}}"
+            else:
+                yield f"@{keyword} {name} {_LAWS.get(law, law)} {name} {{{spread}}}"
+
+
+def _passed(statement: str, *, may_set: bool) -> str:
+    """With each path also as it is spelled in the translation."""
+    words = (
+        re.findall(r"[^\s(){}\[\]=,;'\"$:]+(?:\[\d+\])?", statement.replace("\\[", "[").replace("\\]", "]"))
+        + statement.split()
+    )
+    words = [word for word in dict.fromkeys(words) if not re.search(r"""[(){}=,;'"$]|//""", word)]
+    paths = [word.split(".") for word in words if word[0].isalpha() and word[-1] != "." and ".." not in word]
+    words += [
+        ".".join([*(_named("x", part) for part in path[:-1]), last])
+        for path in paths
+        for last in (path[-1], *(_named(letter, path[-1]) for letter in "rclvx"))
+    ]
+    return " ".join([".spectre_sweep" if may_set else ".spectre", *dict.fromkeys(words)])
+
+
+def _instance(name: str, nodes: list[str], master: str, settings: Settings) -> str:
+    letter, ends = _PASSIVES.get(master), " ".join(nodes)
+    if (
+        letter
+        and len(nodes) == 2
+        and letter in settings
+        and settings.keys() <= {letter, "m", "r" if letter == "l" else "isnoisy", "tc1", "tc2"}
+    ):
+        rest = {
+            {"r": "rser"}.get(key, key): value
+            for key, value in settings.items()
+            if key not in (letter, "isnoisy")
+        }
+        return f"{_named(letter, name)} {ends} {_value(settings[letter])}{_options(rest)}"
+    if master == "mutual_inductor" and settings.keys() == {"coupling", "ind1", "ind2"}:
+        inductors = " ".join(_named("l", settings[key]) for key in ("ind1", "ind2"))
+        return f"{_named('k', name)} {inductors} {_value(settings['coupling'])}"
+    if master in _CONTROLLED and len(nodes) == 4 and settings.keys() == {_CONTROLLED[master][1]}:
+        return f"{_named(_CONTROLLED[master][0], name)} {ends} {_value(*settings.values())}"
+    if master in ("vsource", "isource") and len(nodes) == 2 and (text := _source(settings)):
+        return f"{_named(master[0], name)} {ends} {text}"
+    return f"{_named('x', name)} {ends} {master}{_options(settings)}"
+
+
+def _source(settings: Settings) -> str | None:
+    shape = settings.get("type", "dc")
+    defaults = _SHAPES.get(shape, {"wave": ""} if shape == "pwl" else {})
+    if shape not in ("dc", "pwl", *_SHAPES) or settings.keys() - {"type", "dc", "mag", "phase", *defaults}:
+        return None
+    text = f"dc {_value(settings.get('dc', '0'))}"
+    text += f" ac {_value(settings['mag'])} {_value(settings.get('phase', '0'))}" if "mag" in settings else ""
+    given = defaults | {"sinedc": settings.get("dc", "0")} | settings
+    numbers = [
+        word
+        for key in defaults
+        for word in (given[key].strip("[]").split() if key == "wave" else [given[key]])
+    ]
+    return (
+        text
+        + f" {shape.removesuffix('e') if shape == 'sine' else shape}({' '.join(map(_value, numbers))})"
+        * bool(defaults)
+    )
