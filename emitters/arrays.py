@@ -40,7 +40,7 @@ def _tree(expression: Expression) -> object:
 def render_saved(model: Macromodel) -> bytes:
     header = {
         "format": FORMAT,
-        "version": 1 if model.family is None else FORMAT_VERSION,
+        "version": 1 if model.family is None and model.chaos is None else FORMAT_VERSION,
         "name": model.name,
         "pins": model.pins,
         "z0": model.z0,
@@ -62,6 +62,14 @@ def render_saved(model: Macromodel) -> bytes:
             "factors": [_tree(each) for each in family.factors.expressions],
         }
         arrays |= {f"family_{name}": getattr(family, name) for name in "GCBL"}
+    if chaos := model.chaos:
+        variables = [asdict(each) | {"sharing": each.sharing.value} for each in chaos.variables.variables]
+        header |= {"variables": variables, "probes": chaos.probes}
+        arrays |= {
+            "degrees": chaos.degrees,
+            "correlated": chaos.variables.correlated,
+            "root": chaos.variables.root,
+        }
     buffer = io.BytesIO()
     np.savez_compressed(buffer, header=np.array(json.dumps(header)), **arrays)
     return buffer.getvalue()

@@ -191,6 +191,61 @@ def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) 
     )
 
 
+def random_tree(nodes: int = 500, inductive: bool = False, sigma: float = 0.2, seed: int = 1) -> str:
+    """A deck: an RC or RLC tree on two layers, with four log-normal variables, and the delay to its
+    deepest node.
+    """
+    rng = random.Random(seed)
+    count = nodes // (1 + inductive)
+    cards = [
+        ".param r1=1 r2=1 c1=1 c2=1",
+        *(f"*@vary {name} lognormal 1 {sigma}" for name in ("r1", "r2", "c1", "c2")),
+    ]
+    cards += ["V1 in 0 pulse(0 1 0 100p 100p 10n 20n)", "Rd in n0 20"]
+    depths = [0]
+    for k in range(1, count):
+        parent = k - 1 if rng.random() < 0.9 else rng.randrange(k)
+        depths.append(depths[parent] + 1)
+        layer, end = 1 + k * 7 // count % 2, f"m{k}" if inductive else f"n{k}"
+        ohms = rng.uniform(0.5, 1.5) * (30 if inductive else 200) / count**0.7
+        cards += [
+            f"R{k} n{parent} {end} {{{ohms:.4g}*r{layer}}}",
+            f"C{k} n{k} 0 {{{rng.uniform(1, 5) * 1e-12 / count:.4g}*c{layer}}}",
+        ]
+        cards += [f"L{k} m{k} n{k} {4e-9 / count**0.7:.4g}"] * inductive
+    far = f"v(n{depths.index(max(depths))})"
+    cards += [
+        ".tran 2p 2n",
+        f".meas tran delay trig v(in) val=0.5 rise=1 targ {far} val=0.5 rise=1",
+        f".print tran {far}",
+    ]
+    return "\n".join(["A tree with variation", *cards, ".end", ""])
+
+
+def random_grid(side: int = 30, variables: int = 4) -> str:
+    """A deck: an RC mesh in stripes, whose resistance and capacitance are log-normal, and the delay
+    across it.
+    """
+    stripes = variables // 2
+    names = [f"{letter}{k}" for letter in "rc" for k in range(stripes)]
+    cards = [
+        f".param {' '.join(f'{name}=1' for name in names)}",
+        *(f"*@vary {name} lognormal 1 0.1" for name in names),
+    ]
+    edges = _grid(side)
+    cards += [
+        f"R{k} {a} {b} {{10*r{int(a[1:].split('_')[0]) * stripes // side}}}" for k, (a, b) in enumerate(edges)
+    ]
+    cards += [
+        f"C{i}_{j} n{i}_{j} 0 {{{5e-12 / side**2:.4g}*c{j * stripes // side}}}"
+        for i in range(side)
+        for j in range(side)
+    ]
+    cards += ["V1 in 0 pwl(0 0 100p 1)", "Rd in n0_0 20", ".tran 2p 2n"]
+    cards.append(f".meas tran delay trig v(in) val=0.5 rise=1 targ v(n{side - 1}_{side - 1}) val=0.5 rise=1")
+    return "\n".join(["A mesh with variation", *cards, ".end", ""])
+
+
 CIRCUITS: dict[str, Callable[[], str]] = {
     "bus": bus,
     "mesh": mesh,
@@ -202,6 +257,7 @@ CIRCUITS: dict[str, Callable[[], str]] = {
     "extracted": extracted,
     "channel": channel,
     "grid_deck": grid_deck,
+    "random_tree": random_tree,
 }
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from netlist_mor.flows.read import read
     from netlist_mor.flows.reduce import reduce
     from netlist_mor.flows.results import Model, Reduction
+    from netlist_mor.flows.statistics import Statistics
+    from netlist_mor.flows.stats import stats
     from netlist_mor.flows.verify import Verification, verify
 
 __version__ = VERSION
@@ -28,12 +30,14 @@ __all__ = [
     "PassivityError",
     "Reduction",
     "SimulatorError",
+    "Statistics",
     "Verification",
     "check",
     "convert",
     "fit",
     "read",
     "reduce",
+    "stats",
     "verify",
 ]
 
@@ -42,6 +46,7 @@ _HOMES = {
     "Findings": "check",
     "Model": "results",
     "Reduction": "results",
+    "Statistics": "statistics",
     "Verification": "verify",
 }
 

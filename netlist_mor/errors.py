@@ -20,6 +20,10 @@ class SingularError(NetlistMorError):
     """The equations have no unique solution."""
 
 
+class TooWideError(NetlistMorError):
+    """The variation is too large, or in too many variables, for a method."""
+
+
 class SimulatorError(NetlistMorError):
     """An outside simulator is missing, or failed."""
 

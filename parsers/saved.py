@@ -14,6 +14,7 @@ from scipy import sparse
 
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.chaos import Chaos
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.expression import Call, Expression, Name
 from netlist_mor.models.factors import Factors, arity
@@ -21,7 +22,7 @@ from netlist_mor.models.macromodel import FORMAT, FORMAT_VERSION, Macromodel, Qu
 from netlist_mor.models.parametric import Family
 from netlist_mor.models.settings import REFERENCES, check_choice
 from netlist_mor.models.statespace import StateSpace
-from netlist_mor.models.variation import Range
+from netlist_mor.models.variation import RandomVector, Range, Sharing, Variable
 from netlist_mor.parsers.files import MAX_BYTES, read_bytes
 
 
@@ -91,7 +92,39 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
         arrays.get("frequencies"),
         tuple(map(str, header["notes"])),
         family,
+        _chaos(header, arrays, outputs) if "variables" in header else None,
     )
+
+
+def _chaos(header: dict[str, Any], arrays: dict[str, Array], outputs: int) -> Chaos:
+    variables = tuple(
+        Variable(
+            str(each["name"]),
+            str(each["law"]),
+            float(each["centre"]),
+            float(each["spread"]),
+            Sharing(each["sharing"]),
+            str(each["origin"]),
+        )
+        for each in header["variables"]
+    )
+    degrees, correlated, probes = (
+        arrays["degrees"].astype(int),
+        arrays["correlated"].astype(int),
+        tuple(map(str, header["probes"])),
+    )
+    is_whole = (
+        degrees.shape[1:] == (len(variables),)
+        and len(degrees) * len(probes) == outputs
+        and 0 <= degrees.min() <= degrees.max() <= 20
+    )
+    if (
+        not is_whole
+        or arrays["root"].shape != correlated.shape * 2
+        or not np.isin(correlated, range(len(variables))).all()
+    ):
+        raise ValueError("its polynomials do not fit together")
+    return Chaos(RandomVector(variables, correlated, arrays["root"]), degrees, probes)
 
 
 def _family(header: dict[str, Any], arrays: dict[str, Array], inputs: int, outputs: int) -> Family:

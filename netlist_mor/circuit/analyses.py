@@ -1,24 +1,32 @@
 """What the analyses of a deck ask for."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from netlist_mor.circuit.scope import Scope, Varies
+from netlist_mor.models.arrays import Array
 from netlist_mor.models.expression import Call
 from netlist_mor.models.netlist import Analysis, Netlist
 from netlist_mor.models.settings import DEFAULT_FMAX
 from netlist_mor.models.waveform import Run, Waveform
 from netlist_mor.models.wording import quantity
 
+MAX_POINTS = 100_000
+
 
 @dataclass(frozen=True)
 class Demands:
-    """`run` covers every .tran, the band `ac` every .ac and .noise; `is_static` is for .op and .dc."""
+    """`run` covers every .tran, the band `ac` every .ac and .noise; `is_static` is for .op and .dc.
+
+    `start` is where the record of the first transient begins.
+    """
 
     run: Run | None
     ac: tuple[float, float] | None
     is_static: bool
+    start: float
 
 
 def demands(netlist: Netlist, scope: Scope) -> Demands:
@@ -37,7 +45,55 @@ def demands(netlist: Netlist, scope: Scope) -> Demands:
         else None
     )
     ac = (min(min(band) for band in bands), max(max(band) for band in bands)) if bands else None
-    return Demands(run, ac, any(analysis.card.keyword in (".op", ".dc") for analysis in netlist.analyses))
+    starts = [
+        scope.evaluate(x, each.card.line)
+        for each in netlist.analyses
+        if each.card.keyword == ".tran"
+        for x in each.arguments[2:3]
+        if isinstance(x, float | Call)
+    ]
+    is_static = any(analysis.card.keyword in (".op", ".dc") for analysis in netlist.analyses)
+    return Demands(run, ac, is_static, min([*starts, 0.0][0], run.stop) if run else 0.0)
+
+
+def ac_points(netlist: Netlist, scope: Scope) -> Array | None:
+    """The frequencies of the first .ac."""
+    for analysis in (each for each in netlist.analyses if each.card.keyword == ".ac"):
+        count, low, high = _numbers(netlist, analysis, scope, slice(3), 3)
+        base = {"dec": 10.0, "oct": 2.0}.get(analysis.card.fields[0].lower())
+        points = np.log(high / low) / np.log(base) * int(count) + 1 if base and 0 < low <= high else count
+        if not (1 <= points <= MAX_POINTS and count >= 1 and 0 <= low <= high > 0) or (base and not low):
+            raise netlist.listing.error(
+                analysis.card.line, f".ac needs 1 to {MAX_POINTS:,} rising frequencies"
+            )
+        steps = np.arange(int(points + 1e-6))
+        return np.asarray(low * base ** (steps / int(count))) if base else np.linspace(low, high, len(steps))
+    return None
+
+
+def dc_sweep(netlist: Netlist, scope: Scope) -> tuple[str, Array, int] | None:
+    """The source, the rising values and the line of the first .dc."""
+    for analysis in (each for each in netlist.analyses if each.card.keyword == ".dc"):
+        card = analysis.card
+        words = [
+            word
+            for word in takewhile(lambda word: word != "sweep", map(str.lower, card.fields))
+            if "=" not in word and word != "lin"
+        ]
+        if not words:  # HSPICE's `.dc monte=100`
+            break
+        start, stop, step = _numbers(netlist, analysis, scope, slice(1, 4), 3)
+        steps = abs(stop - start) / (abs(step) or np.inf)
+        if len(words) > 4 or steps > MAX_POINTS:
+            raise netlist.listing.error(
+                card.line, f"stats sweeps one source, over up to {MAX_POINTS:,} values"
+            )
+        return (
+            words[0],
+            np.sort(start + np.copysign(step, stop - start) * np.arange(int(steps + 1e-9) + 1)),
+            card.line,
+        )
+    return None
 
 
 def _run(netlist: Netlist, analysis: Analysis, scope: Scope) -> Run:

@@ -6,8 +6,8 @@ from functools import partial, reduce
 
 import numpy as np
 
-from netlist_mor.models.expression import Call, Expression, Name, call
-from netlist_mor.models.factors import OPERATIONS
+from netlist_mor.models.expression import Call, Expression, call
+from netlist_mor.models.factors import evaluate
 
 Powers = dict[Expression, float]
 
@@ -39,13 +39,8 @@ class FactorTable:
         return number * size, place
 
     def nominal_value(self, expression: Expression) -> float:
-        def value(node: Expression) -> np.float64:
-            if isinstance(node, Call):
-                return np.float64(OPERATIONS[node.function](*map(value, node.arguments)))
-            return np.float64(self._nominal(node.name) if isinstance(node, Name) else node)  # type: ignore[arg-type]
-
         with np.errstate(all="ignore"):
-            return float(value(expression))
+            return float(evaluate(expression, self._nominal))
 
 
 def _collect(value: Expression, power: float, powers: Powers) -> float:

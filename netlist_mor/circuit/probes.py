@@ -49,8 +49,8 @@ def find_probes(netlist: Netlist, named: Named, circuit: Circuit) -> Probes | st
         return "an element is wired to a node inside a subcircuit"
     if named.probes_terminals:
         return "it probes the voltage of an element"
-    nodes = _locate(list(named.top_nodes), circuit.node_names)
-    elements = _locate(list(named.top_elements), circuit.name)
+    nodes = places_by_name(list(named.top_nodes), circuit.node_names)
+    elements = places_by_name(list(named.top_elements), circuit.name)
     for name in (named.top_nodes.keys() - nodes.keys()) | (named.top_elements.keys() - elements.keys()):
         return f"{name} must stay as it is"
     for name, row in elements.items():
@@ -65,7 +65,7 @@ def find_probes(netlist: Netlist, named: Named, circuit: Circuit) -> Probes | st
     return Probes(_spelled(nodes, circuit.node_names), _spelled(elements, circuit.name), differences)
 
 
-def _locate(wanted: list[str], names: Array) -> dict[str, int]:
+def places_by_name(wanted: list[str], names: Array) -> dict[str, int]:
     if not wanted:
         return {}
     index = dict(zip(map(str.lower, names.tolist()), range(len(names)), strict=True))

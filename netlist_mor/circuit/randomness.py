@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from netlist_mor.circuit.factoring import FactorTable
 from netlist_mor.circuit.hierarchy import Hierarchy
@@ -11,7 +13,7 @@ from netlist_mor.circuit.scope import NOMINAL, Scope, Symbols, Varies
 from netlist_mor.errors import InputError
 from netlist_mor.models.expression import Expression, Name, Unreadable, names_in
 from netlist_mor.models.netlist import Body
-from netlist_mor.models.variation import Declaration, Sharing, Tolerance, Variable
+from netlist_mor.models.variation import Declaration, RandomVector, Sharing, Tolerance, Variable
 from netlist_mor.models.wording import counted
 
 
@@ -111,6 +113,34 @@ class RandomSymbols(Symbols):
         if declaration.line is None:
             return InputError(f"--vary: {cause}", self.hierarchy.netlist.file)
         return self.listing.error(declaration.line, cause)
+
+    def vector(self, names: Sequence[str]) -> RandomVector:
+        """With the correlations that are declared among them."""
+        netlist, places = self.hierarchy.netlist, {name: place for place, name in enumerate(names)}
+        pairs, line = {}, 0
+        for each in netlist.statistics.correlations:
+            line = each.line
+            coefficient = self.hierarchy.scope(netlist.top, NOMINAL).evaluate(each.coefficient, line)
+            known = {declared.name: declared.law for declared in netlist.statistics.declarations}
+            if coefficient and (
+                each.names[0] == each.names[1]
+                or any(known.get(name, "uniform") == "uniform" for name in each.names)
+            ):
+                raise self.listing.error(
+                    line, "a correlation takes two variables that are declared normal or log-normal"
+                )
+            if coefficient and places.keys() >= set(each.names):
+                pairs[places[each.names[0]], places[each.names[1]]] = coefficient
+        correlated = np.unique(np.array(list(pairs), int))
+        matrix = np.eye(len(correlated))
+        for pair, coefficient in pairs.items():
+            first, second = np.searchsorted(correlated, pair)
+            matrix[first, second] = matrix[second, first] = coefficient
+        try:
+            root = np.linalg.cholesky(matrix + 1e-12 * np.eye(len(matrix)))
+        except np.linalg.LinAlgError:
+            raise self.listing.error(line, "no variables can have these correlations together") from None
+        return RandomVector(tuple(self.variables[name] for name in names), correlated, root)
 
     def check_declarations(self) -> None:
         """Also those that no element uses."""

@@ -103,13 +103,18 @@ class Scope:
             raise Varies("a value that varies")
         return value
 
-    def resolve(self, expression: Expression, line: int) -> Expression:
-        """As `evaluate`, but what `symbols` leave open stays in the result."""
+    def resolve(
+        self, expression: Expression, line: int, known: Mapping[str, Expression] | None = None
+    ) -> Expression:
+        """As `evaluate`, but what `symbols` leave open stays in the result.
+
+        `known` comes before any parameter.
+        """
         if isinstance(expression, float):
             return expression
         self._top._calls = 0
         try:
-            return _bounded(self._value(expression, line, {}))
+            return _bounded(self._value(expression, line, known or {}))
         except RecursionError:
             raise self._listing.error(line, "the expression is nested too deeply, or calls itself") from None
 

@@ -23,23 +23,27 @@ _SUSPECTS = 50
 
 @dataclass(frozen=True)
 class VariedEquations:
-    """`equations` number the unknowns. The factors of G and C are places in the table of the circuit."""
+    """`equations` number the unknowns. The factors of G and C are places in the table of the circuit.
+
+    `element_factors` are those that stand for a conductance, a resistance, a capacitance or an inductance.
+    """
 
     equations: Equations
     G: Terms
     C: Terms
+    element_factors: Array
 
-    def system(self, table: FactorTable, B: Terms, L: Terms) -> ParametricSystem:
-        """With only the factors that it uses."""
+    def system(self, table: FactorTable, B: Terms, L: Terms) -> tuple[ParametricSystem, Array]:
+        """With only the factors that it uses, and their places in the table."""
         parts = self.G, self.C, B, L
         used = np.unique(np.concatenate([[0], *(terms.factors for terms in parts)]))
         G, C, B, L = (replace(terms, factors=np.searchsorted(used, terms.factors)) for terms in parts)
         factors = Factors.of([table.expressions[place] for place in used.tolist()])
-        return ParametricSystem(factors, G, C, B, L, conserved=self.equations.conserved)
+        return ParametricSystem(factors, G, C, B, L, conserved=self.equations.conserved), used
 
     def at_ports(self, table: FactorTable, nodes: Array) -> ParametricSystem:
         B = Terms.of({0: self.equations.incidence(self.equations.voltage[nodes])})
-        return self.system(table, B, B.transposed())
+        return self.system(table, B, B.transposed())[0]
 
 
 def stamp_terms(
@@ -88,7 +92,8 @@ def stamp_terms(
         (own[first], own[second], mutuals, rooted),
         (own[second], own[first], mutuals, rooted),
     ]
-    return VariedEquations(equations, _terms(size, conductive), _terms(size, storing))
+    plain = np.unique(np.concatenate([inverted, factor[series], factor[C], factor[L]]))
+    return VariedEquations(equations, _terms(size, conductive), _terms(size, storing), plain[plain > 0])
 
 
 def _mutual(k: Expression, first: Expression, second: Expression) -> Expression:

@@ -19,7 +19,7 @@ from netlist_mor.cli.options import build_parser, joined_specs
 from netlist_mor.errors import InputError, NetlistMorError, PassivityError
 
 DONE, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-_ON_RANKS = ("reduce", "fit")
+_ON_RANKS = ("reduce", "fit", "stats")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -14,6 +14,8 @@ from netlist_mor.models.settings import (
     PARAMETERS,
     PASSIVITY_CHECKS,
     REFERENCES,
+    SOLVERS,
+    STATS_METHODS,
     WEIGHTINGS,
 )
 from netlist_mor.version import VERSION
@@ -125,6 +127,31 @@ def build_parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--norm", choices=NORMS, help="what passivity enforcement minimises (default: band)")
 
+    stats = verb("stats", "Mean, deviation and quantiles of each .meas of a linear deck with variation.")
+    stats.add_argument("source", metavar="DECK")
+    stats.add_argument("-o", "--output", metavar="OUT.npz", help="save the model of the expansion")
+    stats.add_argument("--method", metavar="M", help=f"one of {', '.join(STATS_METHODS)} (default: auto)")
+    stats.add_argument(
+        "--order", metavar="N", type=positive, help="of the polynomials (default: 2, raised until it settles)"
+    )
+    stats.add_argument(
+        "--solver",
+        choices=SOLVERS,
+        help="iterate on factors of the mean block, or solve directly (default: full)",
+    )
+    stats.add_argument(
+        "--samples", metavar="N", type=positive, help="for Monte Carlo (default: until it is precise)"
+    )
+    stats.add_argument("--seed", metavar="N", type=int, help="default: 0")
+    stats.add_argument(
+        "--limit",
+        metavar="'NAME<VALUE'",
+        dest="limits",
+        action=_Limit,
+        help="or NAME>VALUE, for the yield; may be repeated",
+    )
+    _add_variation(stats)
+
     convert = verb("convert", "Write a file in another format, with nothing reduced.")
     convert.add_argument("source", metavar="IN")
     convert.add_argument(
@@ -157,7 +184,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_band(verify, "from the header of REDUCED", "from the header of REDUCED")
     verify.add_argument("--subckt", metavar="NAME", help="compare only this subcircuit")
 
-    for each in (reduce, convert, check, verify):
+    for each in (reduce, stats, convert, check, verify):
         each.add_argument("--dialect", choices=DIALECTS, help="the simulator that the netlist is written for")
     for each in verbs.choices.values():
         each.add_argument("--jobs", metavar="N", type=positive, help="threads (default: one per core)")
@@ -186,11 +213,23 @@ class _Assign(argparse.Action):
         assigned = getattr(namespace, self.dest, {})
         for word in _names(re.sub(r"\s*=\s*", "=", values)):
             name, _, text = word.partition("=")
-            try:
-                assigned[name] = quantity(text.lstrip("+-")) * (-1 if text.startswith("-") else 1)
-            except argparse.ArgumentTypeError as error:
-                raise argparse.ArgumentError(self, f"write NAME=VALUE: {error}") from None
+            assigned[name] = _signed(self, text)
         setattr(namespace, self.dest, assigned)
+
+
+class _Limit(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        limits = getattr(namespace, self.dest, {})
+        name, sign, text = [*re.split(r"\s*([<>])=?\s*", values.strip(), maxsplit=1), "", ""][:3]
+        (low, high), value = limits.get(name, (None, None)), _signed(self, text.rstrip("sSV"))
+        setattr(namespace, self.dest, limits | {name: (low, value) if sign == "<" else (value, high)})
+
+
+def _signed(action: argparse.Action, text: str) -> float:
+    try:
+        return quantity(text.lstrip("+-")) * (-1 if text.startswith("-") else 1)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentError(action, f"write {action.metavar}: {error}") from None
 
 
 def joined_specs(arguments: Sequence[str]) -> list[str]:

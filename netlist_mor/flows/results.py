@@ -74,6 +74,8 @@ class Model(Macromodel):
         """
         if not at and not values:
             return super().__call__(f)
+        if self.chaos is not None:
+            return self.chaos.combine(super().__call__(f), {**(at or {}), **values})
         points = self._family().point({**(at or {}), **values})
         hertz = np.ravel(f).astype(float)
         H = np.array([family_response(self, hertz, point) for point in points.reshape(-1, points.shape[-1])])

@@ -38,6 +38,13 @@ def arity(function: str) -> int:
     return operation.nin if isinstance(operation, np.ufunc) else operation.__code__.co_argcount
 
 
+def evaluate(expression: Expression, lookup: Callable[[str], Any]) -> Any:
+    """On the numbers or arrays that `lookup` gives for the names."""
+    if isinstance(expression, Call):
+        return OPERATIONS[expression.function](*(evaluate(each, lookup) for each in expression.arguments))
+    return lookup(expression.name) if isinstance(expression, Name) else expression
+
+
 def total_degrees(dimensions: int, order: int) -> Array:
     """A row for each way to share up to `order` degrees among the dimensions, the lowest totals first."""
     ways = (

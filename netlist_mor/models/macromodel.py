@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.chaos import Chaos
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.parametric import Family
 from netlist_mor.models.samples import PortStates
@@ -15,7 +16,7 @@ from netlist_mor.models.variation import Range
 
 FORMAT = "netlist-mor model"
 FORMAT_VERSION = 2
-"""Version 2 adds `family`; a model without one is still saved as version 1."""
+"""Version 2 adds `family` and `chaos`; a model with neither is still saved as version 1."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,9 @@ class Macromodel:
 
     Without, it is a transfer function from the voltages of the first pins to those of the others. `quantity`
     is what a call returns: "S", or "H" for the transfer function of the original matrices. `projection` is
-    the impedance in the form that shows its passivity. `frequencies` are those of fitted data.
-    With a `family`, the model has parameters, and the rest is the model at their defaults.
+    the impedance in the form that shows its passivity. `frequencies` are those of fitted data. With a
+    `family`, the model has parameters, and the rest is the model at their defaults. With `chaos`, its outputs
+    are the coefficients of an expansion.
     """
 
     name: str
@@ -80,6 +82,7 @@ class Macromodel:
     frequencies: Array | None = None
     notes: tuple[str, ...] = ()
     family: Family | None = None
+    chaos: Chaos | None = None
 
     @property
     def order(self) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.expression import Expression, Formula
 from netlist_mor.models.listing import Listing
-from netlist_mor.models.variation import Statistics
+from netlist_mor.models.variation import Declared
 
 SIZES = ("w", "l", "m", "mult", "mf", "multi")
 """The parameters of a device that tell its size: width, length, and what multiplies it."""
@@ -171,7 +171,7 @@ class Netlist:
     swept: frozenset[str]
     warnings: tuple[str, ...] = field(default=())
     annotations: Annotations | None = None
-    statistics: Statistics = field(default_factory=Statistics)
+    statistics: Declared = field(default_factory=Declared)
 
     @property
     def file(self) -> str:

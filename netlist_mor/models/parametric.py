@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +37,28 @@ class Terms:
         values = self.values * theta[self.factors]
         used = values != 0
         return sparse.csc_array((values[used], (self.rows[used], self.columns[used])), shape=self.shape)
+
+    @cached_property
+    def assembly(self) -> tuple[Array, Array, "sparse.csr_array[np.float64]"]:
+        """One pattern for any factors, as CSC indices and pointers; and the matrix from those
+        factors to its data.
+        """
+        height, width = self.shape
+        distinct, entry = np.unique(self.columns.astype(np.int64) * height + self.rows, return_inverse=True)
+        weights = sparse.csr_array(
+            (self.values, (entry, self.factors)), shape=(len(distinct), self.factors.max(initial=0) + 1)
+        )
+        starts = np.searchsorted(distinct, height * np.arange(width + 1))
+        return (distinct % height).astype(np.int32), starts.astype(np.int32), weights
+
+    def plus(self, other: "Terms", weight: float = 1.0) -> "Terms":
+        rows, columns, factors = (
+            np.append(vars(self)[key], vars(other)[key]) for key in ("rows", "columns", "factors")
+        )
+        return Terms(self.shape, rows, columns, np.append(self.values, weight * other.values), factors)
+
+    def scaled(self, rows: Array, columns: Array) -> "Terms":
+        return replace(self, values=self.values * rows[self.rows] * columns[self.columns])
 
     def transposed(self) -> "Terms":
         return replace(self, shape=self.shape[::-1], rows=self.columns, columns=self.rows)

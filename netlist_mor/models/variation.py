@@ -1,8 +1,9 @@
 """What may vary in a netlist: as it is declared, as random variables, and as ranges."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Correlation:
 
     names: tuple[str, str]
     coefficient: Expression
-    line: int | None
+    line: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +57,7 @@ class Tolerance:
 
 
 @dataclass(frozen=True)
-class Statistics:
+class Declared:
     """All that a netlist declares. `tolerances` go by model name, or by element letter behind a `*`.
 
     `is_drawn` tells that the deck runs a Monte Carlo analysis of its own.
@@ -95,6 +96,61 @@ class Variable:
     def bounds(self, sigmas: float) -> tuple[float, float]:
         low, high = np.sort(self.value(np.array([-1.0, 1.0]) * (sigmas if self.is_gaussian else 1)))
         return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class RandomVector:
+    """Variables as functions of independent standard ones.
+
+    Those at the places `correlated` mix by the matrix `root`.
+    """
+
+    variables: tuple[Variable, ...]
+    correlated: Array
+    root: Array
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {each.name: place for place, each in enumerate(self.variables)}
+
+    @cached_property
+    def _columns(self) -> tuple[Array, ...]:
+        return tuple(
+            np.array([getattr(each, key) for each in self.variables]) for key in ("law", "centre", "spread")
+        )
+
+    @cached_property
+    def is_gaussian(self) -> Array:
+        return np.isin(self._columns[0], ("normal", "lognormal"))
+
+    @cached_property
+    def is_two_point(self) -> Array:
+        return np.asarray(self._columns[0] == "two-point")
+
+    def values(self, xi: Array) -> Array:
+        """By (point, variable)."""
+        laws, centres, spreads = self._columns
+        offsets, is_log = xi * spreads, laws == "lognormal"
+        offsets[:, self.correlated] = xi[:, self.correlated] @ self.root.T * spreads[self.correlated]
+        offsets[:, is_log] = centres[is_log] * np.expm1(offsets[:, is_log])
+        return np.asarray(centres + offsets)
+
+    def standard(self, values: Array) -> Array:
+        """The inverse of `values`."""
+        laws, centres, spreads = self._columns
+        xi, is_log = values - centres, laws == "lognormal"
+        xi[:, is_log] = np.log(values[:, is_log] / centres[is_log])
+        xi /= np.where(spreads > 0, spreads, 1.0)
+        xi[:, self.correlated] = xi[:, self.correlated] @ np.linalg.pinv(self.root).T
+        return np.asarray(xi)
+
+    def behind(self, places: Sequence[int]) -> list[int]:
+        """The standard variables on which those at `places` depend."""
+        mixed = self.root[np.isin(self.correlated, places)].any(axis=0)
+        return sorted({*places, *self.correlated[mixed].tolist()})
 
 
 @dataclass(frozen=True, slots=True)

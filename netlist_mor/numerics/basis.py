@@ -15,7 +15,10 @@ _ROWS = 8192
 
 
 class Basis:
-    """A growing set of real orthonormal columns. Work is split by rows, alike for any number of threads."""
+    """A growing set of real orthonormal columns. Work is split by rows, alike for any number of workers.
+
+    While a block is worked on, each rank has only its own rows of it right.
+    """
 
     def __init__(self, length: int, pool: Pool = SERIAL) -> None:
         self.size = 0
@@ -51,7 +54,12 @@ class Basis:
             if resolved <= deflation**2:
                 break
             block = self._times(block, directions[:, ~strong])
-        return self._store[:, start : self.size]
+        new = self._store[:, start : self.size]
+        if self._pool.ranks.size > 1:
+            parts = self._pool.share(lambda rows: np.asfortranarray(new[rows]), self._slabs)
+            for rows, part in zip(self._slabs, parts, strict=True):
+                new[rows] = part
+        return new
 
     def inner(self, left: Array, right: Array) -> Array:
         """leftᵀ right."""
@@ -84,11 +92,15 @@ class Basis:
 
     def _times(self, block: Array, small: Array, out: Array | None = None) -> Array:
         product = np.empty((len(block), small.shape[1]), order="F") if out is None else out
-        self._pool.map(lambda rows: np.matmul(block[rows], small, out=product[rows]), self._slabs)
+
+        def multiply(rows: slice) -> None:
+            np.matmul(block[rows], small, out=product[rows])
+
+        self._pool.share(multiply, self._slabs)
         return product
 
     def _sum(self, term: Callable[[slice], Array], shape: tuple[int, ...]) -> Array:
-        return sum(self._pool.map(term, self._slabs), np.zeros(shape))
+        return sum(self._pool.share(term, self._slabs), np.zeros(shape))
 
 
 def column_lengths(block: Array) -> Array:

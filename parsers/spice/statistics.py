@@ -10,8 +10,8 @@ from netlist_mor.models.variation import (
     DECLARED_LAWS,
     Correlation,
     Declaration,
+    Declared,
     Sharing,
-    Statistics,
     Tolerance,
 )
 from netlist_mor.parsers.spice.fields import split_fields, strip_comment
@@ -42,7 +42,7 @@ def read_declaration(
     return Declaration(words[0].lower(), words[1].lower(), numbers[0], numbers[1], line, sharing)
 
 
-def read_correlation(text: str, values: Values, line: int | None = None) -> Correlation:
+def read_correlation(text: str, values: Values, line: int) -> Correlation:
     words = split_fields(strip_comment(text, ".correlate"))
     if len(words) != 3:
         raise InputError(f'cannot read the correlation "{text.strip()[:80]}"; write NAME NAME COEFFICIENT')
@@ -59,7 +59,7 @@ class StatisticsReader:
     _tolerances: dict[str, tuple[Tolerance, ...]] = field(default_factory=dict)
     _is_global: bool = False
 
-    def finish(self, listing: Listing, unread: list[range], *, is_drawn: bool) -> Statistics:
+    def finish(self, listing: Listing, unread: list[range], *, is_drawn: bool) -> Declared:
         """Adds the comments, but for those on the lines `unread`."""
         correlations = []
         for chunk in (chunk for chunk in listing.chunks if "@" in chunk.text):
@@ -77,7 +77,7 @@ class StatisticsReader:
                             self._declarations.append(read_declaration(text, self.values, line, sharing))
                 except InputError as error:
                     raise listing.error(line, error.cause) from None
-        return Statistics(tuple(self._declarations), tuple(correlations), self._tolerances, is_drawn)
+        return Declared(tuple(self._declarations), tuple(correlations), self._tolerances, is_drawn)
 
     def model(self, name: str, text: str, line: int) -> str:
         """Takes PSpice's DEV and LOT out of the text of a `.model`. Those on R, C or L vary its elements.

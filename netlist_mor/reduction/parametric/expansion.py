@@ -10,7 +10,8 @@ from netlist_mor.models.arrays import Array, Sparse
 from netlist_mor.models.expression import Name, call
 from netlist_mor.models.factors import Factors, polynomial, total_degrees
 from netlist_mor.models.variation import Range
-from netlist_mor.reduction.parametric.space import unit_points, values_at, with_corners
+from netlist_mor.numerics.sequences import unit_points
+from netlist_mor.reduction.parametric.space import values_at, with_corners
 
 MAX_TERMS = 300
 _SAMPLES = 1024

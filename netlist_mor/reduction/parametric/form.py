@@ -12,6 +12,7 @@ from netlist_mor.reduction.parametric.projection import Projection
 from netlist_mor.reduction.parametric.space import Space
 
 _ROUNDING = 1e-13
+_SYMMETRY = 1e-8  # a stiff system loses many digits in its projection
 _LEAK = 1e-12
 
 
@@ -29,7 +30,9 @@ def written(model: Projection, space: Space) -> Family:
     if K.any():
         family = _first_order(family, K, theta, omega)
         is_current = np.arange(family.order) >= order
-    forms = [_transformed(family, V, theta, omega) for V in _frames(family, theta, is_current, omega)]
+    forms = [
+        _transformed(family, V, is_current, theta, omega) for V in _frames(family, theta, is_current, omega)
+    ]
     return _with_leak(min(forms, key=lambda form: form.element_count), theta, space)
 
 
@@ -70,18 +73,18 @@ def _whitening(matrix: Array) -> Array:
     return np.asarray(directions / np.sqrt(np.where(sizes > 1e-12 * largest, sizes, largest)))
 
 
-def _transformed(family: Family, V: Array, theta: Array, omega: float) -> Family:
+def _transformed(family: Family, V: Array, is_current: Array, theta: Array, omega: float) -> Family:
     """In the states V, each scaled to draw about 20 mS, so that it swings like a pin."""
     G, C = V.T @ family.G @ V, V.T @ family.C @ V
     B, L = V.T @ family.B, family.L @ V
-    for terms, noise in (
-        (G, np.abs(V).T @ np.abs(family.G) @ np.abs(V)),
-        (C, np.abs(V).T @ np.abs(family.C) @ np.abs(V)),
-    ):
-        level = _ROUNDING * np.maximum(noise, np.abs(terms).max(axis=(1, 2), keepdims=True))
-        is_mirrored = np.abs(terms - terms.swapaxes(1, 2)) <= level
-        terms[is_mirrored] = (terms + terms.swapaxes(1, 2))[is_mirrored] / 2
-        terms[np.abs(terms) <= level] = 0
+    is_alike = is_current[:, None] == is_current
+    for term, before in zip((*G, *C), (*family.G, *family.C), strict=True):
+        if np.abs(term - term.T)[is_alike].max() <= _SYMMETRY * np.abs(term).max():
+            term[is_alike] = (term + term.T)[is_alike] / 2
+        noise = np.abs(V).T @ np.abs(before) @ np.abs(V)
+        term[
+            np.maximum(np.abs(term), np.abs(term.T)) <= _ROUNDING * (noise + noise.T + np.abs(term).max())
+        ] = 0
     sizes = np.abs(np.tensordot(theta, G, 1)).max(axis=1) + omega * np.abs(np.tensordot(theta, C, 1)).max(
         axis=1
     )

@@ -13,6 +13,7 @@ from netlist_mor.reduction.parametric.projection import Projection
 from netlist_mor.reduction.parametric.space import Points, Space
 from netlist_mor.reduction.parametric.subspace import Subspace
 
+_DEFLATION = 1e-4  # of the target: a direction with less that is new stays out
 _GROWTH = 0.2  # of the basis in each round, so that the dense work stays near that of the last
 
 
@@ -26,41 +27,39 @@ class Greedy:
     def __init__(
         self, original: Original, space: Space, subspace: Subspace, candidates: Points, pool: Pool, limit: int
     ) -> None:
-        self.solves = 0
+        self.solves = 2
         self.is_spent = False
         self._original, self._space, self._subspace = original, space, subspace
         self._candidates, self._pool, self._limit = candidates, pool, limit
         self._residuals = np.full(len(candidates), np.inf)
 
-    def first_points(self) -> Points:
-        """The bottom of the band, where DC must be exact, and its top."""
-        promise, unit = self._space.promise, self._candidates.unit[:2]
-        f = np.array([0 if promise.exact_dc else self._space.lowest, promise.fmax])
-        return self._space.at(2j * np.pi * f, unit)
+    def converge(self, points: Points | None, target: float, progress: Progress) -> Projection:
+        """Add `points`, or at first the ends of the band.
 
-    def converge(self, points: Points, target: float, progress: Progress) -> Projection:
-        """Add `points`, and go on until the model was within `target` at all the points of a round."""
+        Go on until the model was within `target` in a round.
+        """
         original, subspace = self._original, self._subspace
-        model = subspace.projection() if self.solves else None
-        is_chosen = False
-        while True:
-            if original.is_diffusive:  # real points are as good where all poles are real, and much cheaper
-                points = replace(points, s=np.abs(points.s) + 0j)
-            H, blocks = original.samples(
-                points, self._pool, 1 + original.is_diffusive, adjoint=not original.is_reciprocal
+        blocks = original.first_blocks if points is None else self._solve(points)[2]
+        subspace.add(blocks, _DEFLATION * target)
+        model = subspace.projection()
+        while not self.is_spent:
+            points, H, blocks = self._solve(
+                self._choose(model, max(2, self._pool.workers, int(_GROWTH * self.solves)))
             )
-            self.solves += len(points)
-            missed = np.inf
-            if model is not None and is_chosen:
-                missed = float(self._space.scores(points, H, model.responses(points, self._pool)).max())
-            added = subspace.add(blocks, 1e-4 * target)
+            missed = float(self._space.scores(points, H, model.responses(points, self._pool)).max())
+            added = subspace.add(blocks, _DEFLATION * target)
             model = subspace.projection()
             self.is_spent = model.order >= self._limit
             progress("sampling", min(1.0, max(0.0, math.log(missed + 1e-300) / math.log(target))))
-            if missed <= target or self.is_spent or (is_chosen and not added):
-                return model
-            width = max(2, self._pool.workers, int(_GROWTH * self.solves))
-            points, is_chosen = self._choose(model, width), True
+            if missed <= target or not added:
+                break
+        return model
+
+    def _solve(self, points: Points) -> tuple[Points, Array, list[Array]]:
+        if self._original.is_diffusive:  # real points are as good where all poles are real, and much cheaper
+            points = replace(points, s=np.abs(points.s) + 0j)
+        self.solves += len(points)
+        return points, *self._original.samples(points, self._pool)
 
     def _choose(self, model: Projection, width: int) -> Points:
         affordable = 0.2 * width * self._original.seconds / model.seconds

@@ -14,7 +14,6 @@ from netlist_mor.models.promise import Promise
 from netlist_mor.numerics.checkpoint import digest
 from netlist_mor.numerics.pencil import Factor, Pencil, factorize
 from netlist_mor.numerics.pool import Pool
-from netlist_mor.reduction.krylov import factor_near
 from netlist_mor.reduction.parametric.space import Points
 
 
@@ -34,7 +33,7 @@ class Original:
     That point must have no symmetry that others lack.
     """
 
-    def __init__(self, system: ParametricSystem, promise: Promise, generic: Array) -> None:
+    def __init__(self, system: ParametricSystem, promise: Promise, generic: Array, pool: Pool) -> None:
         self.system, self.promise, self.omega = system, promise, 2 * np.pi * promise.fmax
         theta = system.factors(generic[None])[0]
         bare = system.at(theta)
@@ -46,13 +45,19 @@ class Original:
         self.is_reciprocal = pencil.is_collocated and pencil.currents is not None
         """Then the adjoint states are the states, but for the sign of the currents."""
         rows, columns = pencil.row_scale, pencil.column_scale
-        self.B = _scaled(system.B, rows, np.ones(system.B.shape[1]))
-        self.L = _scaled(system.L, np.ones(system.L.shape[0]), columns)
+        self.B = system.B.scaled(rows, np.ones(system.B.shape[1]))
+        self.L = system.L.scaled(np.ones(system.L.shape[0]), columns)
         powers = {0: system.G, 1: system.C} | ({} if system.K is None else {-1: system.K})
-        self._terms = {power: _scaled(terms, rows, columns) for power, terms in powers.items()}
+        self._terms = {power: terms.scaled(rows, columns) for power, terms in powers.items()}
         self._load = sparse.csc_array(pencil.B @ pencil.L / promise.z0 if promise.z0 else pencil.G.shape)
         self._pattern, self._weights = self._assembly()
-        self.slowest, self.seconds = self._survey()
+        ends = [0.0 if promise.exact_dc else 2 * np.pi * promise.fmin, self.omega]
+        found = pool.share_kept(
+            lambda omega: self._survey(omega, theta), ends, lambda: digest(self.digest, ends)
+        )
+        self.first_blocks = [block for _, _, *blocks in found for block in blocks]
+        """Samples at both ends of the band."""
+        self.slowest, self.seconds = found[0][0].tolist()
         """The frequency of the slowest pole, roughly; and an estimate of the time of one solve."""
 
     def terms(self, mixing: Sparse) -> list[Term]:
@@ -66,7 +71,9 @@ class Original:
     def matrix(self, s: complex, theta: Array) -> Sparse:
         s = s.real if s.imag == 0 else s
         factors = np.concatenate([[1.0], *(theta * s**power for power in self._terms)])
-        return sparse.csc_array((self._weights @ factors, *self._pattern), shape=(self.order,) * 2)
+        return sparse.csc_array(
+            (self._weights @ factors[: self._weights.shape[1]], *self._pattern), shape=(self.order,) * 2
+        )
 
     def factor(self, s: complex, theta: Array) -> Factor:
         if s == 0 and self.system.conserved:
@@ -95,21 +102,26 @@ class Original:
 
         return np.array([H for (H,) in self._each(response, points, pool, "responses")])
 
-    def samples(
-        self, points: Points, pool: Pool, moments: int, *, adjoint: bool
-    ) -> tuple[Array, list[Array]]:
-        """The response at each point, and blocks that span its states and their first derivatives by s."""
-
-        def sample(s: complex, theta: Array) -> list[Array]:
-            factor, L = self.factor(s, theta), self.outputs(theta)
-            blocks = [factor.solve(self.inputs(theta))]
-            H = L @ blocks[0]
-            for _ in range(moments - 1):
-                blocks.append(factor.solve(self.slope(s, theta) @ blocks[-1]))
-            return [H, *blocks, *([factor.solve(L.T.toarray(), transposed=True)] if adjoint else [])]
-
-        found = self._each(sample, points, pool, (moments, adjoint))
+    def samples(self, points: Points, pool: Pool, *, bare: bool = False) -> tuple[Array, list[Array]]:
+        """The response at each point, and blocks that span its states; unless `bare`, also what
+        helps near it.
+        """
+        found = self._each(
+            lambda s, theta: self._sample(self.factor(s, theta), s, theta, bare), points, pool, bare
+        )
         return np.array([H for H, *_ in found]), [block for _, *blocks in found for block in blocks]
+
+    def _sample(self, factor: Factor, s: complex, theta: Array, bare: bool) -> list[Array]:
+        """The response and the states; at a real point their derivative by s; and the adjoint
+        states, if they differ.
+        """
+        L, states = self.outputs(theta), factor.solve(self.inputs(theta))
+        found = [L @ states, states]
+        if self.is_diffusive and not bare:
+            found.append(factor.solve(self.slope(s, theta) @ states))
+        if not self.is_reciprocal and not bare:
+            found.append(factor.solve(L.T.toarray(), transposed=True))
+        return found
 
     @cached_property
     def digest(self) -> str:
@@ -133,29 +145,23 @@ class Original:
 
     def _assembly(self) -> tuple[tuple[Array, Array], "sparse.csr_array[np.float64]"]:
         """The pattern of A, and the matrix that takes the factors, times powers of s, to its entries."""
-        parts, count = [Terms.of({0: self._load}), *self._terms.values()], len(self.system.factors)
-        places = np.concatenate([terms.columns.astype(np.int64) * self.order + terms.rows for terms in parts])
-        distinct, entry = np.unique(places, return_inverse=True)
-        factors = np.concatenate(
-            [terms.factors + max(0, 1 + (k - 1) * count) for k, terms in enumerate(parts)]
-        )
-        values = np.concatenate([terms.values for terms in parts])
-        weights = sparse.csr_array(
-            (values, (entry, factors)), shape=(len(distinct), 1 + count * len(self._terms))
-        )
-        starts = np.searchsorted(distinct, self.order * np.arange(self.order + 1))
-        return ((distinct % self.order).astype(np.int32), starts.astype(np.int32)), weights
+        whole, count = Terms.of({0: self._load}), len(self.system.factors)
+        for k, terms in enumerate(self._terms.values()):
+            whole = whole.plus(replace(terms, factors=terms.factors + 1 + k * count))
+        indices, starts, weights = whole.assembly
+        return (indices, starts), weights
 
-    def _survey(self) -> tuple[float, float]:
-        """By power iteration on G⁻¹C. The time follows from the fill, so that all ranks find the same."""
-        pencil, has_dc = self.pencil, self.promise.exact_dc or self.promise.fmin == 0
-        factor = factor_near(pencil, 0 if has_dc else self.omega)
-        vector, tau = factor.solve(pencil.B @ np.linspace(1, 2, pencil.B.shape[1])), 1 / self.omega
-        for _ in range(4 * has_dc):
-            vector = factor.solve(pencil.C @ vector / (np.linalg.norm(vector) or 1.0))
+    def _survey(self, omega: float, theta: Array) -> list[Array]:
+        """A sample, after the slowest pole, by power iteration, and the time of a solve.
+
+        That time follows from the fill, so that all ranks find the same.
+        """
+        s = complex(omega * (1 if self.is_diffusive else 1j))
+        factor, C = self.factor(s, theta), self.pencil.C
+        sample = self._sample(factor, s, theta, bare=False)
+        vector, tau = sample[1] @ np.linspace(1, 2, sample[1].shape[1]), 1 / self.omega
+        for _ in range(4 * (s == 0)):
+            vector = factor.solve(C @ vector / (np.linalg.norm(vector) or 1.0))
             tau = max(tau, float(np.linalg.norm(vector)))
-        return 1 / (2 * np.pi * tau), 2e-4 + 1e-7 * factor.lu.nnz * (1 + pencil.B.shape[1] / 10)
-
-
-def _scaled(terms: Terms, rows: Array, columns: Array) -> Terms:
-    return replace(terms, values=terms.values * rows[terms.rows] * columns[terms.columns])
+        seconds = 2e-4 + 1e-7 * factor.lu.nnz * (1 + sample[1].shape[1] / 10)
+        return [np.array([1 / (2 * np.pi * tau), seconds]), *sample]

@@ -38,7 +38,7 @@ class PaperGreedy:
         while True:
             order = np.argsort(-self._residuals, kind="stable")
             chosen = order[:: _STRIDE if self.solves else max(1, len(order) // width)][:width]
-            _, blocks = self._original.samples(self._candidates[chosen], self._pool, 1, adjoint=False)
+            _, blocks = self._original.samples(self._candidates[chosen], self._pool, bare=True)
             self.solves += len(chosen)
             self._solved += chosen.tolist()
             self._residuals[chosen] = 0

@@ -20,7 +20,7 @@ def in_energy_norm(model: Projection, theta: Array, omega: float) -> Projection:
     V = np.zeros((model.order, model.order))
     for block in (np.ix_(mask, mask) for mask in (~model.is_current, model.is_current)):
         sizes, directions = np.linalg.eigh((energy + energy.T)[block] / 2)
-        V[block] = directions / np.sqrt(np.abs(sizes) + 1e-9 * np.abs(sizes).max(initial=0) + 1e-300)
+        V[block] = directions / np.sqrt(np.abs(sizes) + (1e-9 * np.abs(sizes).max(initial=0) or 1.0))
     return model.project(V, model.is_current)
 
 

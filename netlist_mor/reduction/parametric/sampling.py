@@ -51,7 +51,7 @@ class Sampler:
         progress: Progress,
     ) -> None:
         generic = values_at(ranges, np.random.default_rng(0).uniform(-0.3, 0.3, (1, len(ranges))))
-        self.original = original = Original(system, promise, generic[0])
+        self.original = original = Original(system, promise, generic[0], pool)
         z0 = promise.z0 or 1.0
         mismatch = min(1e6, max([1.0, *(max(load / z0, z0 / load) for load in promise.loads)]))
         lowest = promise.fmin or max(original.slowest / mismatch / 100, 1e-14 * promise.fmax)
@@ -80,9 +80,10 @@ class Sampler:
         original, space, pool, tol = self.original, self.space, self._pool, self.space.promise.tol
         subspace, points, limit = self._start(candidates, max_order, split=True)
         greedy = Greedy(original, space, subspace, points, pool, limit)
-        picks, hard, best = greedy.first_points(), points[:0], None
+        picks: Points | None = None
+        hard, best = points[:0], None
         for attempt in range(_ATTEMPTS):
-            if len(picks):
+            if picks is None or len(picks):
                 accurate = greedy.converge(picks, _BASIS_SHARE * tol, self._progress)
                 self._progress("compressing", 0.0)
                 accurate = in_energy_norm(accurate, self._theta, original.omega)
@@ -116,8 +117,8 @@ class Sampler:
         """
         subspace, points, limit = self._start(candidates, max_order, split=False)
         greedy, tol = PaperGreedy(self.original, subspace, points, self._pool, limit), self.space.promise.tol
-        for attempt in range(40):
-            model = greedy.converge(min(0.1, 3 * tol) / 2**attempt, self._progress)
+        for attempt in range(60):
+            model = greedy.converge(min(0.5, 2 * tol**0.5) / 1.4**attempt, self._progress)
             if max_order is not None and model.order > max_order:
                 return None
             found = self._measured(model, None, np.inf, attempt, greedy.solves)

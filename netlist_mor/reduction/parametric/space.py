@@ -8,6 +8,7 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.factors import Factors
 from netlist_mor.models.promise import Promise, Reference
 from netlist_mor.models.variation import Range
+from netlist_mor.numerics.sequences import unit_points
 from netlist_mor.reduction.outcome import DC_TOLERANCE
 
 
@@ -32,13 +33,6 @@ class Points:
     @property
     def f(self) -> Array:
         return np.asarray(np.abs(self.s) / (2 * np.pi))
-
-
-def unit_points(count: int, dimensions: int, seed: int) -> Array:
-    """A low-discrepancy set in [0, 1)."""
-    from scipy.stats.qmc import Sobol  # loaded late, as it is slow
-
-    return np.asarray(Sobol(dimensions, seed=seed).random_base2(int(np.ceil(np.log2(max(count, 2)))))[:count])
 
 
 def with_corners(unit: Array) -> Array:

@@ -72,7 +72,7 @@ def measure(
         fresh = space.draw(2 * count, seed + 100)
         fresh = space.at(fresh.s * (np.arange(len(fresh)) >= space.promise.exact_dc), fresh.unit)
         hard = fresh[count:] if guide is None else hard
-        truly(hard[:count] + fresh[:count])
+        truly((hard[:count] + fresh)[: 2 * count])
     points = sum((each for each, _, _ in solved[1:]), solved[0][0])
     true, ours = (np.concatenate([each[side] for each in solved]) for side in (1, 2))
     scores = space.scores(points, true, ours)
@@ -92,7 +92,9 @@ def _climb(
         tried = space.near(points[np.tile(places, _TRIES)], rng)
         table = np.append(scores, score(tried)).reshape(-1, len(places))
         points, scores = (points + tried)[table.argmax(axis=0) * len(places) + places], table.max(axis=0)
-    return points[np.argsort(-scores, kind="stable")] + others
+    points = points[np.argsort(-scores, kind="stable")] + others
+    rough = np.column_stack([np.round(300 * np.log(points.f + 1e-300)), np.round(5 * points.unit)])
+    return points[np.sort(np.unique(rough, axis=0, return_index=True)[1])]  # many end on one corner
 
 
 def _on_resonances(family: Family, space: Space, starts: Points, most: int, pool: Pool) -> Points:

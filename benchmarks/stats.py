@@ -1,0 +1,106 @@
+"""`stats` against ngspice, on trees with four log-normal variables; and its memory.
+
+python benchmarks/stats.py [accuracy | memory | large]
+
+The reference is a Gauss-Hermite quadrature over 81 ngspice runs. The time of 4,000 runs is 4,000 times the
+mean of five.
+"""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "examples"))
+
+import generate
+import numpy as np
+
+from netlist_mor.simulators.ngspice import simulate
+
+
+def command(deck: str, *options: str) -> tuple[dict, float, float]:
+    """The result, the seconds and the peak megabytes of one whole process."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "deck.sp").write_text(deck)
+        start = time.perf_counter()
+        words = [
+            sys.executable,
+            "-m",
+            "netlist_mor",
+            "stats",
+            "deck.sp",
+            "--json",
+            "out.json",
+            "--quiet",
+            *options,
+        ]
+        with subprocess.Popen(words, cwd=folder) as process:
+            usage = os.wait4(process.pid, 0)[2]
+        return (
+            json.loads(Path(folder, "out.json").read_text()),
+            time.perf_counter() - start,
+            usage.ru_maxrss / 1024,
+        )
+
+
+def ngspice_delay(deck: str, xi: tuple[float, ...]) -> float:
+    values = " ".join(
+        f"{name}={np.exp(0.2 * x)}" for name, x in zip(("r1", "r2", "c1", "c2"), xi, strict=True)
+    )
+    far = deck.split(".print tran ")[1].split()[0]
+    text = deck.replace("r1=1 r2=1 c1=1 c2=1", values).replace(".tran 2p 2n", f".tran 0.2p 0.5n\n.save {far}")
+    (plot,) = simulate(text).plots
+    y = plot.vectors[far]
+    k = int(np.argmax(y >= 0.5))
+    return float(np.interp(0.5, y[k - 1 : k + 1], plot.scale[k - 1 : k + 1])) - 50e-12
+
+
+def accuracy() -> None:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(3)
+    weight = np.prod(list(itertools.product(weights / weights.sum(), repeat=4)), axis=1)
+    for size, inductive in itertools.product((100, 500, 5500), (False, True)):
+        deck = generate.random_tree(size, inductive)
+        result, seconds, _ = command(deck)
+        saved = deck.replace(".print tran", ".save")
+        one_run = np.mean([simulate(saved).seconds for _ in range(5)])
+        with ThreadPoolExecutor(2) as threads:
+            delays = np.array(
+                list(threads.map(ngspice_delay, [deck] * 81, itertools.product(nodes, repeat=4)))
+            )
+        mean, ours = weight @ delays, result["measures"]["delay"]
+        errors = (
+            f"mean {ours['mean'] / mean - 1:+.3%}, deviation "
+            f"{ours['std'] / np.sqrt(weight @ (delays - mean) ** 2) - 1:+.2%}"
+        )
+        print(
+            f"{'RLC' if inductive else 'RC'}, {size} nodes: {errors}; {seconds:.1f} s, "
+            f"{4000 * one_run / seconds:.0f}x; {result['method']}",
+            flush=True,
+        )
+
+
+def memory() -> None:
+    base = command(generate.random_grid(4, 4), "--order", "2")[2]
+    print(f"the interpreter and its libraries: {base:.0f} MB")
+    for solver in ("full", "incomplete", "direct"):
+        result, seconds, peak = command(generate.random_grid(74, 4), "--order", "2", "--solver", solver)
+        print(
+            f"5,476 nodes, {solver}: {peak:.0f} MB, {seconds:.1f} s, deviation "
+            f"{result['measures']['delay']['std']:.5g}"
+        )
+
+
+def large() -> None:
+    result, seconds, peak = command(generate.random_grid(317, 10), "--method", "chaos")
+    print(f"100,489 nodes, 10 variables: {peak:.0f} MB, {seconds:.0f} s; {result['method']}")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["accuracy", "memory", "large"]:
+        {"accuracy": accuracy, "memory": memory, "large": large}[name]()

@@ -1,0 +1,198 @@
+"""The choice among polynomial chaos, and Monte Carlo on the full or on a reduced model."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.errors import InputError, TooWideError
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.experiment import Experiment
+from netlist_mor.models.factors import Factors
+from netlist_mor.models.macromodel import Macromodel, Quality
+from netlist_mor.models.parametric import ParametricSystem, Terms
+from netlist_mor.models.progress import Progress
+from netlist_mor.models.promise import Promise
+from netlist_mor.models.settings import Settings
+from netlist_mor.models.statespace import StateSpace
+from netlist_mor.models.variation import Range
+from netlist_mor.models.wording import counted, percent
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.stochastic import chaos, responses
+from netlist_mor.stochastic.monte_carlo import Found, Sampler
+
+_CHAOS_UP_TO = 16  # variables, where the choice is ours
+_REDUCED_FROM = 20.0  # seconds that a thousand samples of the full model would take
+_REDUCED_TOL, _SIGMAS = 1e-3, 3.5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sampler: Sampler
+    found: Found
+    method: str
+    order: int | None = None
+    model: Macromodel | None = None
+    notes: list[str] = field(default_factory=list)
+    shortfalls: list[str] = field(default_factory=list)
+
+
+class Plan:
+    def __init__(self, experiment: Experiment, pool: Pool, seed: int, progress: Progress) -> None:
+        self.experiment, self._pool, self._seed, self._progress = experiment, pool, seed, progress
+        progress("solving the nominal deck", 0.0)
+        self._sampler = Sampler(experiment, pool, seed)
+
+    def triggers(self) -> Array:
+        """By measure: whether it does at the nominal values, or at any of some samples."""
+        is_found = np.isfinite(self._sampler.nominal_measures)
+        return np.asarray(
+            is_found if is_found.any() else self._sampler.run(32, self._progress).summary.failed < 1
+        )
+
+    def run(self, method: str, order: int | None, solver: str, samples: int | None) -> Outcome:
+        if method in ("chaos", "taylor"):
+            try:
+                outcome = self._by_chaos(method, order, solver, patient=True)
+            except TooWideError as error:
+                raise InputError(
+                    f"the variation is too large for the expansion: {error}; --method monte-carlo takes it"
+                ) from None
+        elif method == "auto":
+            outcome = self._by_choice(solver, samples)
+        else:
+            outcome = self._by_sampling(samples, is_reduced=method == "reduced")
+        if self._sampler.change > 3 * responses.SETTLED:
+            change, states = percent(self._sampler.change), self._sampler.order
+            outcome.shortfalls.append(
+                f"the responses are too rich to follow: at {states} states they still change by {change}"
+            )
+        return outcome
+
+    def _by_choice(self, solver: str, samples: int | None) -> Outcome:
+        variables = self.experiment.variables
+        try:
+            if len(variables) > _CHAOS_UP_TO or not chaos.fits(self._sampler, chaos.FIRST_ORDER):
+                raise TooWideError(f"there are {len(variables):,} variables")
+            outcome = self._by_chaos("chaos", None, solver, patient=False)
+        except TooWideError as error:
+            is_reduced = len(variables) <= _CHAOS_UP_TO and 1000 * self._sampler.seconds > _REDUCED_FROM
+            try:
+                outcome = self._by_sampling(samples, is_reduced=is_reduced)
+            except TooWideError:
+                outcome = self._by_sampling(samples, is_reduced=False)
+            outcome.notes.append(f"polynomial chaos does not fit: {error}")
+        return outcome
+
+    def _by_chaos(self, method: str, order: int | None, solver: str, *, patient: bool) -> Outcome:
+        sampler = self._sampler
+        if self.experiment.variables.is_two_point.any():
+            raise TooWideError("a variable takes only two values")
+        expander = chaos.Expander(
+            sampler, solver, self._pool, self._seed, self._progress, is_taylor=method == "taylor"
+        )
+        expanded = expander.expand(order) if order else expander.settle(patient=patient)
+        error = f"at order {expanded.order} it is off by {percent(expanded.error)} of the deviation"
+        if not expanded.is_settled and not patient:
+            raise TooWideError(error)
+        self._progress("measuring", 0.0)
+        text = (
+            f"{'Taylor' if method == 'taylor' else 'polynomial'} chaos of order {expanded.order} "
+            f"({counted(len(expanded.chaos.degrees), 'polynomial')}, "
+            f"{counted(expanded.solved.order, 'state')}, "
+            f"by {expanded.solver}), checked by {expanded.checks} true solves"
+        )
+        outcome = Outcome(
+            sampler,
+            expander.statistics(expanded, calibrate=method == "chaos" and not order),
+            text,
+            expanded.order,
+            self._model(expanded, text),
+        )
+        if not expanded.is_settled:
+            cause = f"the variation is too large for the expansion: {error}; --method monte-carlo takes it"
+            (outcome.notes if order else outcome.shortfalls).append(cause)
+        return outcome
+
+    def _model(self, expanded: chaos.Expanded, method: str) -> Macromodel | None:
+        """From the waveforms and the AC excitation to the coefficients of the probes."""
+        if (modes := expanded.solved.modes) is None:
+            return None
+        poles, left, right = modes.poles[0] + 0j, modes.left[0], modes.right[0]
+        upper = poles.imag >= 0
+        system = StateSpace.from_modes(poles[upper], left[:, upper], right[upper], modes.direct[0])
+        pins = [f"in{k + 1}" for k in range(right.shape[1])] + [f"out{k + 1}" for k in range(len(left))]
+        is_met = expanded.is_settled
+        quality = Quality(
+            method,
+            0.0,
+            max(self._sampler.analyses.shifts) / (2 * np.pi),
+            expanded.allowed,
+            expanded.error,
+            "RMS, as a share of the deviation, for the deck's own stimuli and measurements",
+            None,
+            system.is_stable,
+            is_met,
+            shortfall=None if is_met else "the variation is too large for the expansion",
+        )
+        return Macromodel("chaos", tuple(pins), system, None, "H", quality, chaos=expanded.chaos)
+
+    def _by_sampling(self, samples: int | None, *, is_reduced: bool) -> Outcome:
+        sampler, model = self._sampler, "the full model"
+        if is_reduced:
+            experiment, model = self._reduced()
+            sampler = Sampler(experiment, self._pool, self._seed, like=sampler)
+        found = sampler.run(samples, self._progress)
+        outcome = Outcome(
+            self._sampler, found, f"Monte Carlo with {found.samples:,} samples of {model}, seed {self._seed}"
+        )
+        if found.rejected:
+            outcome.notes.append(f"{counted(found.rejected, 'sample')} with a negative element left out")
+        return outcome
+
+    def _reduced(self) -> tuple[Experiment, str]:
+        """On a model that keeps the variables, out to where an element would turn negative."""
+        from netlist_mor.reduction.methods import Engine  # loaded late, as most runs need none of it
+        from netlist_mor.reduction.parametric.method import reduce_over
+
+        experiment, sampler = self.experiment, self._sampler
+        system, variables = experiment.system, experiment.variables.variables
+        if len(variables) > 200:
+            raise TooWideError(f"a reduced model cannot keep {len(variables):,} variables")
+        ranges = tuple(Range(each.name, *each.bounds(_SIGMAS), each.centre) for each in variables)
+        used = np.unique(system.B.columns)
+        B = replace(
+            system.B, shape=(system.B.shape[0], len(used)), columns=np.searchsorted(used, system.B.columns)
+        )
+        fmax = sampler.analyses.highest
+        promise = Promise(
+            _REDUCED_TOL,
+            0.0,
+            fmax,
+            True,
+            units=tuple(ord(each.kind) for each in experiment.probes),
+            noise=1.0,
+        )
+        found = reduce_over(
+            replace(system, B=B),
+            ranges,
+            promise,
+            Engine(Settings(_REDUCED_TOL, 0.0, fmax), self._pool, self._progress),
+        )
+        if isinstance(found, str) or not found.quality.met:
+            raise TooWideError(
+                f"there is no reduced model: {found if isinstance(found, str) else found.quality.shortfall}"
+            )
+        family, inputs = found.family, np.eye(system.B.shape[1])[used]
+        G, C, B, L = (
+            Terms.of(dict(enumerate(map(sparse.csc_array, terms))))
+            for terms in (family.G, family.C, family.B @ inputs, family.L)
+        )
+        guards = tuple(system.factors.expressions[place] for place in experiment.positive.tolist())
+        factors = Factors(system.factors.names, family.factors.expressions + guards)
+        reduced = replace(
+            experiment,
+            system=ParametricSystem(factors, G, C, B, L),
+            positive=np.arange(len(family.factors), len(factors)),
+        )
+        return reduced, f"a reduced model of {family.order} states, within {percent(found.quality.error)}"

@@ -1,0 +1,40 @@
+"""A linear deck with random values, as arrays: what `stats` works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.measure import Measure, Probe
+from netlist_mor.models.parametric import ParametricSystem
+from netlist_mor.models.variation import RandomVector
+from netlist_mor.models.waveform import Run, Waveform
+
+Responses = dict[str, Array]
+"""By analysis ("op", "dc", "ac" or "tran"): values by (sample or coefficient, point, probe)."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The parameters of `system` are the `variables`, and its outputs the `probes`.
+
+    Its inputs are, in turn: one per waveform, which starts from rest; the real and imaginary AC excitation,
+    as far as `phasors` has a weight for them; and the static ones. `statics` has, by analysis, the weights of
+    those at each of its points. `axes` holds the frequencies of "ac" and the sweep of "dc". `start` is where
+    the record of the transient begins. The factors `positive` are those of R, C and L.
+    """
+
+    system: ParametricSystem
+    variables: RandomVector
+    probes: Sequence[Probe]
+    measures: Sequence[Measure]
+    run: Run | None
+    start: float
+    waveforms: Sequence[Waveform]
+    phasors: Array
+    statics: dict[str, Array]
+    axes: dict[str, Array]
+    positive: Array
+
+    @property
+    def dynamic_inputs(self) -> int:
+        return len(self.waveforms) + len(self.phasors)

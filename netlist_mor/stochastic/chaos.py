@@ -1,0 +1,188 @@
+"""Polynomial chaos: PRIMA on the augmented system, at rising orders until true solves agree with it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from netlist_mor.errors import TooWideError
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.chaos import Chaos
+from netlist_mor.models.experiment import Responses
+from netlist_mor.models.factors import total_degrees
+from netlist_mor.models.progress import Progress
+from netlist_mor.numerics.pool import Pool
+from netlist_mor.stochastic.galerkin import Augmented
+from netlist_mor.stochastic.monte_carlo import Found, Sampler, observed
+from netlist_mor.stochastic.products import product_matrices
+from netlist_mor.stochastic.quadrature import samples
+from netlist_mor.stochastic.responses import Solved
+from netlist_mor.stochastic.summary import summarize
+
+FIRST_ORDER, LAST_ORDER = 2, 8
+MAX_POLYNOMIALS = 1000
+MAX_UNKNOWNS = 12_000_000
+_CHEAP_POLYNOMIALS, _CHEAP_UNKNOWNS = 70, 5000
+_PRECISION = 0.0025
+"""The order is high enough once the true solves fix the mean and the deviation within this share of
+the latter.
+"""
+
+
+@dataclass(frozen=True)
+class Expanded:
+    """`errors` are those of the measures.
+
+    `error` is the worst as a share of the deviation; with no measure, of a probe.
+    """
+
+    chaos: Chaos
+    solved: Solved
+    errors: Array
+    error: float
+    checks: int
+    solver: str
+
+    @property
+    def allowed(self) -> float:
+        return _PRECISION * math.sqrt(self.checks)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.error <= self.allowed
+
+    @property
+    def order(self) -> int:
+        return int(self.chaos.degrees.max())
+
+
+class Expander:
+    def __init__(
+        self, sampler: Sampler, solver: str, pool: Pool, seed: int, progress: Progress, *, is_taylor: bool
+    ) -> None:
+        self._sampler, self._solver, self._pool, self._seed = sampler, solver, pool, seed
+        self._progress, self._is_taylor = progress, is_taylor
+        count = int(np.clip(2 / sampler.seconds, 16, 64))
+        xi = samples(sampler.experiment.variables, 0, count, seed + 2)
+        parts = pool.share(sampler.at, np.array_split(xi, min(count, max(2, -(-count // sampler.batch)))))
+        self._xi = np.concatenate([each for _, each in parts])
+        if len(self._xi) < count:
+            raise TooWideError("an element turns negative within the variation")
+        self._true = {name: np.concatenate([each[name] for each, _ in parts]) for name in sampler.nominal}
+
+    def settle(self, *, patient: bool) -> Expanded:
+        """The first order that is enough, or the last that fits.
+
+        Unless `patient`, it ends where sampling is cheaper.
+        """
+        sampler, found = self._sampler, self.expand(FIRST_ORDER)
+        while not found.is_settled and found.order < LAST_ORDER and fits(sampler, found.order + 1):
+            needed = min(
+                99, math.ceil(found.order * math.log(found.allowed) / math.log(min(found.error, 0.99)) - 0.25)
+            )
+            count = math.comb(
+                len(sampler.experiment.variables) + max(needed, found.order + 1),
+                len(sampler.experiment.variables),
+            )
+            if not patient and count > _CHEAP_POLYNOMIALS and count * sampler.pencil.order > _CHEAP_UNKNOWNS:
+                break
+            found = self.expand(found.order + 1, found.solved.order * 5 // 6)
+        return found
+
+    def expand(self, order: int, states: int = 0) -> Expanded:
+        sampler, experiment = self._sampler, self._sampler.experiment
+        if not fits(sampler, order):
+            raise TooWideError(
+                f"the order {order} in {len(experiment.variables):,} variables makes too large a system"
+            )
+        self._progress(f"expanding at order {order}", 0.0)
+        chaos = Chaos(
+            experiment.variables,
+            total_degrees(len(experiment.variables), order),
+            tuple(map(str, experiment.probes)),
+        )
+        products = product_matrices(
+            sampler.system.factors, chaos, experiment.positive, is_taylor=self._is_taylor
+        )
+        augmented = Augmented(sampler.system, sampler.pencil, products, self._solver, self._pool)
+        solved = sampler.analyses.solve(
+            augmented, states or sampler.order * 5 // 6, coefficients=len(chaos.degrees)
+        )
+        ours = _sampled(solved.responses, chaos(self._xi))
+        errors, shares = _errors(*(sampler.measures(each, self._xi)[:, None] for each in (ours, self._true)))
+        waves = [_errors(observed(ours[name]), observed(true))[1] for name, true in self._true.items()]
+        error = float((shares if len(shares) else np.concatenate(waves)).max())
+        solver = "a direct solve" if self._solver == "direct" else "CG" if augmented.uses_cg else "GMRES"
+        return Expanded(chaos, solved, errors, error, len(self._xi), solver)
+
+    def statistics(self, found: Expanded, *, calibrate: bool) -> Found:
+        """The measures are taken on sampled waveforms of the expansion. Real waveforms need no sampling.
+
+        With `calibrate`, they get the offset and the gain that fit them best to the true solves.
+        """
+        sampler, coefficients = self._sampler, found.solved.responses
+        variables, measured = (
+            sampler.experiment.variables,
+            {each.analysis for each in sampler.experiment.measures},
+        )
+        needed = {name: each for name, each in coefficients.items() if name in measured or name == "ac"}
+        count = max(2048, 6 * len(found.chaos.degrees))
+        xi, step = (
+            samples(variables, 0, count, self._seed),
+            max(1, 2**19 // (1 + sum(each[0].size for each in needed.values()))),
+        )
+
+        def batch(start: int) -> tuple[Array, Array]:
+            points = xi[start : start + step]
+            responses = _sampled(needed, found.chaos(points))
+            sizes = (
+                np.abs(responses["ac"]) - np.abs(sampler.nominal["ac"]) if "ac" in responses else np.zeros(1)
+            )
+            return sampler.measures(responses, points), np.array([sizes.sum(axis=0), (sizes**2).sum(axis=0)])
+
+        parts = self._pool.share(batch, range(0, count, step))
+        moments = {name: (each[0], np.linalg.norm(each[1:], axis=0)) for name, each in coefficients.items()}
+        if "ac" in moments:
+            first, second = np.sum([sums for _, sums in parts], axis=0) / count
+            moments["ac"] = (
+                np.abs(sampler.nominal["ac"][0]) + first,
+                np.sqrt(np.maximum(second - first**2, 0)),
+            )
+        values = np.vstack([values for values, _ in parts])
+        checked = (
+            sampler.measures(each, self._xi).T
+            for each in (_sampled(needed, found.chaos(self._xi)), self._true)
+        )
+        for column, ours, true in zip(values.T, *checked, strict=True) if calibrate else ():
+            if np.isfinite([ours, true]).all() and ours.std() > 1e-9 * np.abs(ours).max():
+                offsets = ours - ours.mean()
+                column[:] = true.mean() + (column - ours.mean()) * (offsets @ (true - true.mean())) / (
+                    offsets @ offsets
+                )
+        return Found(summarize(variables, xi, values, found.order + 1), moments, count, found.errors)
+
+
+def fits(sampler: Sampler, order: int) -> bool:
+    count = math.comb(len(sampler.experiment.variables) + order, order)
+    return count <= MAX_POLYNOMIALS and count * sampler.pencil.order <= MAX_UNKNOWNS
+
+
+def _sampled(coefficients: Responses, basis: Array) -> Responses:
+    return {name: np.tensordot(basis, each, 1) for name, each in coefficients.items()}
+
+
+def _errors(ours: Array, true: Array) -> tuple[Array, Array]:
+    """From (sample, point, quantity): the RMS error of each quantity, and that over its deviation; each at
+    its worst point.
+
+    A quantity that hardly varies counts against a thousandth of its size; one that triggers in only one, as
+    1.
+    """
+    is_known = np.isfinite(true)
+    counts = np.maximum(is_known.sum(axis=0), 1)
+    mean = np.where(is_known, true, 0).sum(axis=0) / counts
+    deviation = np.sqrt((np.where(is_known, true - mean, 0) ** 2).sum(axis=0) / counts).max(axis=0)
+    level = np.maximum(deviation, 1e-3 * np.abs(mean).max(axis=0)) + 1e-18 * (deviation == 0) + 1e-200
+    gaps = np.where(is_known != np.isfinite(ours), 1.0, np.nan_to_num((ours - true) / level))
+    shares = np.sqrt((np.clip(gaps, -1e9, 1e9) ** 2).mean(axis=0)).max(axis=0)
+    return shares * level, shares

@@ -1,0 +1,80 @@
+"""What PRIMA needs of a system. Vectors come in a batch, by (system, unknown)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.models.arrays import Array, Sparse
+from netlist_mor.models.parametric import ParametricSystem, Terms
+from netlist_mor.numerics.pencil import Pencil, factorize
+
+Solve = Callable[[Array], Array]
+
+
+class Operators(Protocol):
+    """`batch` systems of `size` unknowns each."""
+
+    batch: int
+    size: int
+    is_symmetric: bool
+    is_dissipative: bool
+
+    def inputs(self, column: int) -> Array: ...
+
+    def outputs(self, x: Array) -> Array: ...
+
+    def times(self, power: int, x: Array, *, transposed: bool = False) -> Array:
+        """G x for the power 0 of s, and C x for 1."""
+
+    def solver(self, s: float, *, is_static: bool = False) -> Solve:
+        """For G + sC."""
+
+
+def balanced(system: ParametricSystem, theta: Array, omega: float) -> tuple[ParametricSystem, Pencil]:
+    """Scaled like its pencil at the factors `theta`."""
+    pencil = Pencil(system.at(theta), omega)
+    rows, columns = pencil.row_scale, pencil.column_scale
+    G, C = (terms.scaled(rows, columns) for terms in (system.G, system.C))
+    B, L = (
+        system.B.scaled(rows, np.ones(system.B.shape[1])),
+        system.L.scaled(np.ones(system.L.shape[0]), columns),
+    )
+    return replace(system, G=G, C=C, B=B, L=L), pencil
+
+
+class Ensemble:
+    """The system at each row of the factors `theta`, side by side in one block-diagonal matrix."""
+
+    def __init__(self, system: ParametricSystem, pencil: Pencil, theta: Array) -> None:
+        self.batch, self.size = len(theta), system.G.shape[0]
+        self.is_symmetric, self.is_dissipative = pencil.is_diffusive, pencil.is_dissipative
+        self._matrices = [_side_by_side(terms, theta) for terms in (system.G, system.C)]
+        self._B, self._L = _side_by_side(system.B, theta), _side_by_side(system.L, theta)
+
+    def inputs(self, column: int) -> Array:
+        chosen = np.arange(self._B.shape[1]) % (self._B.shape[1] // self.batch) == column
+        return np.asarray(self._B @ chosen.astype(float)).reshape(self.batch, -1)
+
+    def outputs(self, x: Array) -> Array:
+        return np.asarray(self._L @ x.ravel()).reshape(self.batch, -1)
+
+    def times(self, power: int, x: Array, *, transposed: bool = False) -> Array:
+        matrix = self._matrices[power]
+        return np.asarray((matrix.T if transposed else matrix) @ x.ravel()).reshape(x.shape)
+
+    def solver(self, s: float, *, is_static: bool = False) -> Solve:
+        factor = factorize((self._matrices[0] + s * self._matrices[1]).tocsc(), definite=self.is_symmetric)
+        return lambda right: factor.solve(right.ravel()).reshape(right.shape)
+
+
+def _side_by_side(terms: Terms, theta: Array) -> Sparse:
+    (rows, columns), (indices, starts, weights), count = terms.shape, terms.assembly, len(theta)
+    data = (weights @ theta.T[: weights.shape[1]]).T.ravel()
+    blocks = np.arange(count)[:, None]
+    pointers = np.append((starts[:-1] + len(indices) * blocks).ravel(), len(data))
+    return sparse.csc_array(
+        (data, (indices + rows * blocks).ravel(), pointers), shape=(count * rows, count * columns)
+    )

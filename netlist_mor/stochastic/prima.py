@@ -1,0 +1,102 @@
+"""PRIMA on a batch of systems at once, at real shifts in turn; then poles and residues."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from netlist_mor.models.arrays import Array
+from netlist_mor.stochastic.operators import Operators
+
+_FAR = 1e3
+_INSTANT = 1e-7  # a mode whose time constant is under this share of that of the highest shift has no delay
+
+
+@dataclass(frozen=True)
+class Modes:
+    """H(s) = direct + Σ left[:, :, k] right[:, k] / (s − poles[:, k]), each by system first."""
+
+    poles: Array
+    left: Array
+    right: Array
+    direct: Array
+
+
+class Krylov:
+    """Each new vector is (G + sC)⁻¹C times the one that came `inputs` places before it.
+
+    The unknowns are x = Zu + Vz. Z is the response far above the shifts, which holds the voltage sources
+    exactly; a projection would hold them only near the shifts.
+    """
+
+    def __init__(self, operators: Operators, inputs: int, shifts: Sequence[float], limit: int) -> None:
+        self.order, self.limit = 0, min(limit, operators.size)
+        self.is_whole = False
+        """Nothing new is left to find, so the model is exact."""
+        self._operators, self._inputs, self._shifts = operators, inputs, shifts
+        self._solver = cache(operators.solver)
+        self._V = np.empty((operators.batch, self.limit, operators.size))  # untouched rows cost no memory
+        self._small = np.zeros((2, operators.batch, self.limit, self.limit))
+        far, B = (
+            operators.solver(_FAR * max(shifts), is_static=True),
+            list(map(operators.inputs, range(inputs))),
+        )
+        Z = list(map(far, B))
+        self._direct = np.stack(list(map(operators.outputs, Z)), axis=2)
+        self._drives = [b - operators.times(0, z) for b, z in zip(B, Z, strict=True)] + [
+            -operators.times(1, z) for z in Z
+        ]
+        self._L: list[Array] = []
+        self._last = [
+            b + shifts[0] * rate for b, rate in zip(self._drives, self._drives[inputs:], strict=False)
+        ]
+        self._steps = self._idle = 0
+
+    def extend(self, order: int) -> None:
+        operators, inputs = self._operators, self._inputs
+        while self.order < min(order, self.limit) and not self.is_whole:
+            turn, column = divmod(self._steps, inputs)
+            solve = self._solver(self._shifts[turn % len(self._shifts)])
+            vector = self._orthonormal(solve(self._last[column]))
+            stored = operators.times(1, vector)
+            self._last[column] = stored
+            self._steps, self._idle = self._steps + 1, 0 if vector.any() else self._idle + 1
+            if vector.any():
+                self._append(vector, stored)
+            self.is_whole = self._idle >= inputs or self.order == operators.size
+
+    def _orthonormal(self, vector: Array) -> Array:
+        V, before = self._V[:, : self.order], np.linalg.norm(vector, axis=1, keepdims=True)
+        for _ in range(2):
+            vector -= ((V @ vector[:, :, None]).swapaxes(1, 2) @ V)[:, 0]
+        length = np.linalg.norm(vector, axis=1, keepdims=True)
+        return np.asarray(vector / np.where(length > 1e-10 * before, length, np.inf))
+
+    def _append(self, vector: Array, stored: Array) -> None:
+        operators, new = self._operators, self.order
+        self._V[:, new] = vector
+        self.order += 1
+        images = [operators.times(0, vector), stored]
+        images += [] if operators.is_symmetric else [operators.times(0, vector, transposed=True)]
+        G, C, *row = (self._V[:, : self.order] @ np.stack(images, axis=2)).transpose(2, 0, 1)
+        self._small[:, :, : self.order, new] = G, C
+        self._small[:, :, new, : self.order] = (row or [G])[0], C
+        self._L.append(operators.outputs(vector))
+
+    def modes(self) -> Modes:
+        """From the eigenvalues μ of (G + s₀C)⁻¹C: the poles are s₀ − 1/μ."""
+        order, shift = self.order, float(np.exp(np.log(self._shifts).mean()))
+        G, C = self._small[:, :, :order, :order]
+        K, B = G + shift * C, self._V[:, :order] @ np.stack(self._drives, axis=2)
+        L = np.stack(self._L, axis=2) if order else self._direct[:, :, :0]
+        K[:, *np.diag_indices(order)] += ~K.any(axis=2)  # a vector that only some of the batch have
+        solved = np.linalg.solve(K, np.concatenate([C, B], axis=2))
+        mu, X = np.linalg.eig(solved[:, :, :order])
+        fastest = _INSTANT / max(self._shifts)
+        mu = np.where(np.abs(mu) < np.where(mu.real > 0, 1, 1e3) * fastest, fastest, mu)
+        level, rate = np.split(np.linalg.solve(X, solved[:, :, order:]) / mu[:, :, None], 2, axis=2)
+        poles, left = shift - 1 / mu, L @ X
+        if self._operators.is_dissipative:  # then only a vector of rounding errors can give such a pole
+            poles = np.where(poles.real > 0, -poles.conj(), poles)
+        return Modes(poles, left, level + poles[:, :, None] * rate, self._direct + (left @ rate).real)
