@@ -88,6 +88,8 @@ def experiment_of(netlist: Netlist) -> tuple[Experiment, list[str]]:
     )
     if not system.factors.names or not system.G.shape[0]:
         raise InputError("the deck has no variation that reaches its analyses", netlist.file)
+    currents = varied.equations.current.copy()
+    currents[circuit.current_controls[:, 1]] = -1
     axes = ({"ac": frequencies} if frequencies is not None else {}) | ({"dc": sweep[1]} if sweep else {})
     return Experiment(
         system=replace(system, factors=replace(system.factors, names=tuple(names))),
@@ -101,6 +103,7 @@ def experiment_of(netlist: Netlist) -> tuple[Experiment, list[str]]:
         statics=statics,
         axes=axes,
         positive=np.flatnonzero(np.isin(places, varied.element_factors)),
+        sources=currents[(circuit.kind == Kind.V) & (currents >= 0)],
     ), notes
 
 

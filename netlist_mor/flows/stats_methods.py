@@ -194,5 +194,6 @@ class Plan:
             experiment,
             system=ParametricSystem(factors, G, C, B, L),
             positive=np.arange(len(family.factors), len(factors)),
+            sources=np.empty(0, int),
         )
         return reduced, f"a reduced model of {family.order} states, within {percent(found.quality.error)}"

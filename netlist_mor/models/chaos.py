@@ -40,7 +40,7 @@ class Chaos:
     probes: tuple[str, ...]
 
     def __call__(self, xi: Array) -> Array:
-        return basis_values(xi, self.degrees, self.variables.is_gaussian)
+        return basis_values(xi, self.degrees, self.variables.is_gaussian | self.variables.is_two_point)
 
     def combine(self, H: Array, given: Mapping[str, float | Array]) -> Array:
         """From H by (…, output, input) to (…, probe, input), where the variables have the values `given`.

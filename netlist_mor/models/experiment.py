@@ -20,7 +20,8 @@ class Experiment:
     Its inputs are, in turn: one per waveform, which starts from rest; the real and imaginary AC excitation,
     as far as `phasors` has a weight for them; and the static ones. `statics` has, by analysis, the weights of
     those at each of its points. `axes` holds the frequencies of "ac" and the sweep of "dc". `start` is where
-    the record of the transient begins. The factors `positive` are those of R, C and L.
+    the record of the transient begins. The factors `positive` are those of R, C and L. The unknowns `sources`
+    are the currents of the independent voltage sources that nothing senses.
     """
 
     system: ParametricSystem
@@ -34,6 +35,7 @@ class Experiment:
     statics: dict[str, Array]
     axes: dict[str, Array]
     positive: Array
+    sources: Array
 
     @property
     def dynamic_inputs(self) -> int:

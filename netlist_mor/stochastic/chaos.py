@@ -62,7 +62,7 @@ class Expander:
     ) -> None:
         self._sampler, self._solver, self._pool, self._seed = sampler, solver, pool, seed
         self._progress, self._is_taylor = progress, is_taylor
-        count = int(np.clip(2 / sampler.seconds, 16, 64))
+        count = int(np.clip(1.5 / sampler.seconds, 16, 64))
         xi = samples(sampler.experiment.variables, 0, count, seed + 2)
         parts = pool.share(sampler.at, np.array_split(xi, min(count, max(2, -(-count // sampler.batch)))))
         self._xi = np.concatenate([each for _, each in parts])
@@ -84,7 +84,11 @@ class Expander:
                 len(sampler.experiment.variables) + max(needed, found.order + 1),
                 len(sampler.experiment.variables),
             )
-            if not patient and count > _CHEAP_POLYNOMIALS and count * sampler.pencil.order > _CHEAP_UNKNOWNS:
+            if (
+                not patient
+                and count > _CHEAP_POLYNOMIALS
+                and count * sampler.balanced.pencil.order > _CHEAP_UNKNOWNS
+            ):
                 break
             found = self.expand(found.order + 1, found.solved.order * 5 // 6)
         return found
@@ -102,9 +106,9 @@ class Expander:
             tuple(map(str, experiment.probes)),
         )
         products = product_matrices(
-            sampler.system.factors, chaos, experiment.positive, is_taylor=self._is_taylor
+            experiment.system.factors, chaos, experiment.positive, is_taylor=self._is_taylor
         )
-        augmented = Augmented(sampler.system, sampler.pencil, products, self._solver, self._pool)
+        augmented = Augmented(sampler.balanced, products, self._solver, self._pool)
         solved = sampler.analyses.solve(
             augmented, states or sampler.order * 5 // 6, coefficients=len(chaos.degrees)
         )
@@ -118,7 +122,7 @@ class Expander:
     def statistics(self, found: Expanded, *, calibrate: bool) -> Found:
         """The measures are taken on sampled waveforms of the expansion. Real waveforms need no sampling.
 
-        With `calibrate`, they get the offset and the gain that fit them best to the true solves.
+        With `calibrate`, they are corrected where the true solves show a bias.
         """
         sampler, coefficients = self._sampler, found.solved.responses
         variables, measured = (
@@ -154,17 +158,28 @@ class Expander:
             for each in (_sampled(needed, found.chaos(self._xi)), self._true)
         )
         for column, ours, true in zip(values.T, *checked, strict=True) if calibrate else ():
-            if np.isfinite([ours, true]).all() and ours.std() > 1e-9 * np.abs(ours).max():
-                offsets = ours - ours.mean()
-                column[:] = true.mean() + (column - ours.mean()) * (offsets @ (true - true.mean())) / (
-                    offsets @ offsets
-                )
+            column[:] = _calibrated(column, ours, true)
         return Found(summarize(variables, xi, values, found.order + 1), moments, count, found.errors)
 
 
 def fits(sampler: Sampler, order: int) -> bool:
     count = math.comb(len(sampler.experiment.variables) + order, order)
-    return count <= MAX_POLYNOMIALS and count * sampler.pencil.order <= MAX_UNKNOWNS
+    return count <= MAX_POLYNOMIALS and count * sampler.balanced.pencil.order <= MAX_UNKNOWNS
+
+
+def _calibrated(values: Array, ours: Array, true: Array) -> Array:
+    """With the offset and the gain that take `ours` to `true`, each if it is well above its own standard
+    error.
+
+    What the polynomials leave out is noise of no bias; but PRIMA narrows the spread of a response that rings.
+    """
+    if not np.isfinite([ours, true]).all() or ours.std() <= 1e-9 * np.abs(ours).max():
+        return values
+    corrected = values.copy()
+    for known, wanted in ((np.ones(len(ours)), 1.0), (ours - ours.mean(), values - ours.mean())):
+        shares = known * (true - ours) / (known @ known)
+        corrected += wanted * shares.sum() * (abs(shares.sum()) > 2 * np.linalg.norm(shares - shares.mean()))
+    return corrected
 
 
 def _sampled(coefficients: Responses, basis: Array) -> Responses:

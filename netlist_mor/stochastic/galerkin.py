@@ -4,17 +4,18 @@ A vector is an array by (unknown, polynomial), so that a product is Σ_k G_k X T
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, spilu
 
-from netlist_mor.errors import TooWideError
+from netlist_mor.errors import SingularError, TooWideError
 from netlist_mor.models.arrays import Array, Sparse
-from netlist_mor.models.parametric import ParametricSystem, Terms
-from netlist_mor.numerics.pencil import Factor, Pencil, factorize, is_symmetric
+from netlist_mor.models.parametric import Terms
+from netlist_mor.numerics.pencil import Factor, factorize, is_symmetric
 from netlist_mor.numerics.pool import Pool
-from netlist_mor.stochastic.operators import Solve
+from netlist_mor.stochastic.operators import Balanced, Solve
 
 _TOLERANCE = {True: 1e-9, False: 1e-5}
 """By whether the solve is static. Krylov vectors need less, as the projection that follows is exact."""
@@ -76,18 +77,18 @@ class Augmented:
 
     batch = 1
 
-    def __init__(
-        self, system: ParametricSystem, pencil: Pencil, products: Sequence[Array], solver: str, pool: Pool
-    ) -> None:
+    def __init__(self, balanced: Balanced, products: Sequence[Array], solver: str, pool: Pool) -> None:
+        system, self.balanced = balanced.system, balanced
         self._system, self._products, self._solver, self._pool = system, products, solver, pool
-        self._count, self.is_symmetric = len(products[0]), pencil.is_diffusive
-        self.size, self.is_dissipative = system.G.shape[0] * self._count, pencil.is_dissipative
+        self._count, self._is_definite = len(products[0]), balanced.pencil.is_diffusive
+        self.size = system.G.shape[0] * self._count
         self._sums = {
             (power, False): _Sum(terms, products, pool) for power, terms in enumerate((system.G, system.C))
         }
-        self._L = _Sum(system.L, products, pool)
-        self._sources = _source_currents(pencil)
-        self.uses_cg = self._sources is not None and (solver == "full" or not len(self._sources))
+        self._readers = [_Sum(terms, products, pool) for terms in (system.L, balanced.meter)]
+        free = np.setdiff1d(np.arange(balanced.pencil.order), balanced.sources)
+        is_rc = balanced.pencil.is_dissipative and is_symmetric(balanced.pencil.G[free][:, free])
+        self.uses_cg = is_rc and (solver == "full" or not len(balanced.sources))
 
     def inputs(self, column: int) -> Array:
         B, is_own = self._system.B, self._system.B.columns == column
@@ -96,9 +97,9 @@ class Augmented:
         np.add.at(X, B.rows[is_own], B.values[is_own, None] * coefficients[B.factors[is_own]])
         return X.reshape(1, -1)
 
-    def outputs(self, x: Array) -> Array:
+    def outputs(self, x: Array, *, metered: bool = False) -> Array:
         """By (polynomial, probe), flattened."""
-        return self._L(x.reshape(-1, self._count)).T.reshape(1, -1)
+        return self._readers[metered](x.reshape(-1, self._count)).T.reshape(1, -1)
 
     def times(self, power: int, x: Array, *, transposed: bool = False) -> Array:
         if (power, transposed) not in self._sums:
@@ -110,11 +111,11 @@ class Augmented:
         terms = self._system.G.plus(self._system.C, s)
         times = _Sum(terms, self._products, self._pool)
         if self._solver == "direct":
-            whole = factorize(times.explicit(), definite=self.is_symmetric)
+            whole = factorize(times.explicit(), definite=self._is_definite)
             return lambda right: whole.solve(right[0])[None]
         mean = terms.at(np.array([product[0, 0] for product in self._products]))
         factor = (
-            _incomplete(mean) if self._solver == "incomplete" else factorize(mean, definite=self.is_symmetric)
+            _incomplete(mean) if self._solver == "incomplete" else factorize(mean, definite=self._is_definite)
         )
         groups = np.array_split(
             np.arange(self._count), min(self._count, -(-self._count // 16) if self.size > 2e5 else 1)
@@ -132,34 +133,22 @@ class Augmented:
 
         def solve(right: Array) -> Array:
             B, tolerance = right.reshape(-1, self._count), _TOLERANCE[is_static]
-            if self.uses_cg and self._sources is not None:
-                return _conjugate_gradients(times, precondition, B, tolerance, mean, self._sources).reshape(
-                    1, -1
-                )
+            if self.uses_cg:
+                return _conjugate_gradients(
+                    times, precondition, B, tolerance, mean, self.balanced.sources
+                ).reshape(1, -1)
             return _gmres(times, precondition, B, tolerance).reshape(1, -1)
 
         return solve
 
 
-def _source_currents(pencil: Pencil) -> Array | None:
-    """The unknowns that only hold voltages apart, if the circuit is R and C besides."""
-    currents = pencil.currents
-    if currents is None or not pencil.is_dissipative:
-        return None
-    is_bare = pencil.G.diagonal() + pencil.C.diagonal() == 0
-    rest = np.flatnonzero(~is_bare)
-    return (
-        np.flatnonzero(is_bare)
-        if is_symmetric(pencil.G[rest][:, rest]) and not pencil.G[is_bare][:, is_bare].nnz
-        else None
-    )
-
-
 def _incomplete(mean: Sparse) -> Factor:
-    try:
-        return Factor(spilu(mean, drop_tol=1e-5, fill_factor=8))
-    except RuntimeError:  # a pivot was dropped
-        return factorize(mean)
+    """The full factors, if the incomplete ones lose a pivot or are too poor to converge with."""
+    with suppress(RuntimeError, SingularError):
+        factor, ones = Factor(spilu(mean, drop_tol=1e-5, fill_factor=20)), np.ones(mean.shape[0])
+        if np.linalg.norm(factor.solve(mean @ ones) - ones) < 0.7 * np.linalg.norm(ones):
+            return factor
+    return factorize(mean)
 
 
 def _conjugate_gradients(

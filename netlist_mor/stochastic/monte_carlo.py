@@ -11,7 +11,7 @@ from netlist_mor.models.experiment import Experiment, Responses
 from netlist_mor.models.progress import Progress
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.stochastic.measures import measure_all
-from netlist_mor.stochastic.operators import Ensemble, balanced
+from netlist_mor.stochastic.operators import Balanced, Ensemble
 from netlist_mor.stochastic.quadrature import samples
 from netlist_mor.stochastic.responses import Analyses
 from netlist_mor.stochastic.summary import Summary, summarize
@@ -19,7 +19,7 @@ from netlist_mor.stochastic.summary import Summary, summarize
 SAMPLES = 4000
 _PRECISION = 3e-3  # of the deviation: the standard error of a mean at which sampling may stop
 _FITTED_UP_TO = 200  # variables
-_BATCH_ENTRIES = 2**21
+_BATCH_ENTRIES, _BATCH_UNKNOWNS = 2**21, 10_000
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,12 @@ class Sampler:
         variables, analyses = experiment.variables, Analyses.of(experiment)
         xi = np.vstack([np.zeros(len(variables)), samples(variables, 0, 7, seed + 1)])
         theta = experiment.system.factors(variables.values(xi))
-        self.system, self.pencil = balanced(experiment.system, theta[0], max(analyses.shifts))
-        is_chosen = self._is_physical(theta) & (np.arange(len(xi)) * self.pencil.order <= 50_000)
+        self.balanced = Balanced.of(experiment.system, experiment.sources, theta[0], max(analyses.shifts))
+        pencil = self.balanced.pencil
+        is_chosen = self._is_physical(theta) & (np.arange(len(xi)) * pencil.order <= _BATCH_UNKNOWNS)
         is_chosen[0] = True
-        pilot = analyses.solve(self._ensemble(theta[is_chosen]))
+        ensemble = Ensemble(self.balanced, theta[is_chosen])
+        pilot = analyses.solve(ensemble)
         self.order, self.change = pilot.order, pilot.change
         self.analyses: Analyses = (
             replace(analyses, times=like.analyses.times) if like else analyses.refined(pilot)
@@ -57,14 +59,13 @@ class Sampler:
         self.nominal_measures = self.measures(self.nominal, xi[:1])[0]
         points = sum(each.shape[1] for each in self.nominal.values())
         size = (
-            (self.order + 4) * (self.pencil.order + min(points, 256))
+            (self.order + 4) * (pencil.order + min(points, 256))
             + points * len(experiment.probes)
-            + len(self.system.factors)
+            + len(self.experiment.system.factors)
         )
-        self.batch = int(np.clip(_BATCH_ENTRIES // size, 1, 512))
-        self.seconds = 1e-5 + 1e-8 * (self.order + 10) * (
-            self.pencil.G.nnz**1.15 + points + self.order**2 / 4
-        )
+        self.batch = int(np.clip(min(_BATCH_ENTRIES // size, _BATCH_UNKNOWNS // pencil.order), 1, 512))
+        dense = self.order * (self.order * pencil.order / 8 + 2 * points + self.order**2 / 2)
+        self.seconds = 1e-5 + 3e-9 * (self.order + 50) * ensemble.fill + 1e-8 * dense
         """An estimate for one sample."""
 
     def measures(self, responses: Responses, xi: Array) -> Array:
@@ -74,13 +75,13 @@ class Sampler:
 
     def at(self, xi: Array) -> tuple[Responses, Array]:
         """The responses at those of `xi` whose elements are all positive, and those points."""
-        theta = self.system.factors(self.experiment.variables.values(xi))
+        theta = self.experiment.system.factors(self.experiment.variables.values(xi))
         is_kept = self._is_physical(theta)
         if not is_kept.any():
             return {name: each[:0] for name, each in self.nominal.items()}, xi[:0]
-        return self.analyses.solve(self._ensemble(theta[is_kept]), self.order, settle=False).responses, xi[
-            is_kept
-        ]
+        return self.analyses.solve(
+            Ensemble(self.balanced, theta[is_kept]), self.order, settle=False
+        ).responses, xi[is_kept]
 
     def run(self, count: int | None, progress: Progress) -> Found:
         """With no `count`: until the means are precise, or `SAMPLES` are reached; more where they
@@ -124,9 +125,6 @@ class Sampler:
         offsets = {name: observed(each) - observed(self.nominal[name]) for name, each in responses.items()}
         sums = {name: np.array([each.sum(axis=0), (each**2).sum(axis=0)]) for name, each in offsets.items()}
         return xi[:, : xi.shape[1] * (xi.shape[1] <= _FITTED_UP_TO)], self.measures(responses, xi), sums
-
-    def _ensemble(self, theta: Array) -> Ensemble:
-        return Ensemble(self.system, self.pencil, theta)
 
     def _is_physical(self, theta: Array) -> Array:
         return np.asarray(

@@ -1,7 +1,7 @@
 """What PRIMA needs of a system. Vectors come in a batch, by (system, unknown)."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -19,12 +19,12 @@ class Operators(Protocol):
 
     batch: int
     size: int
-    is_symmetric: bool
-    is_dissipative: bool
+    balanced: "Balanced"
 
     def inputs(self, column: int) -> Array: ...
 
-    def outputs(self, x: Array) -> Array: ...
+    def outputs(self, x: Array, *, metered: bool = False) -> Array:
+        """L x; or, if `metered`, the meter times x."""
 
     def times(self, power: int, x: Array, *, transposed: bool = False) -> Array:
         """G x for the power 0 of s, and C x for 1."""
@@ -33,40 +33,65 @@ class Operators(Protocol):
         """For G + sC."""
 
 
-def balanced(system: ParametricSystem, theta: Array, omega: float) -> tuple[ParametricSystem, Pencil]:
-    """Scaled like its pencil at the factors `theta`."""
-    pencil = Pencil(system.at(theta), omega)
-    rows, columns = pencil.row_scale, pencil.column_scale
-    G, C = (terms.scaled(rows, columns) for terms in (system.G, system.C))
-    B, L = (
-        system.B.scaled(rows, np.ones(system.B.shape[1])),
-        system.L.scaled(np.ones(system.L.shape[0]), columns),
-    )
-    return replace(system, G=G, C=C, B=B, L=L), pencil
+@dataclass(frozen=True)
+class Balanced:
+    """A system scaled like `pencil`, which is that system at its nominal values.
+
+    `meter` takes the residual of the equations to what the currents `sources` add to each output. Those
+    currents thus need no place in a basis, where they would make the model singular.
+    """
+
+    system: ParametricSystem
+    pencil: Pencil
+    sources: Array
+    meter: Terms
+
+    @classmethod
+    def of(cls, system: ParametricSystem, sources: Array, theta: Array, omega: float) -> "Balanced":
+        pencil = Pencil(system.at(theta), omega)
+        rows, columns = pencil.row_scale, pencil.column_scale
+        G, C = (terms.scaled(rows, columns) for terms in (system.G, system.C))
+        B, L = (
+            system.B.scaled(rows, np.ones(system.B.shape[1])),
+            system.L.scaled(np.ones(system.L.shape[0]), columns),
+        )
+        into, read = pencil.G[:, sources], pencil.L[:, sources]
+        meter = sparse.csc_array(L.shape)
+        if read.nnz:
+            meter = sparse.csc_array(
+                sparse.csc_array(factorize((into.T @ into).tocsc()).solve(read.T.toarray()).T) @ into.T
+            )
+        return cls(replace(system, G=G, C=C, B=B, L=L), pencil, sources, Terms.of({0: meter}))
 
 
 class Ensemble:
     """The system at each row of the factors `theta`, side by side in one block-diagonal matrix."""
 
-    def __init__(self, system: ParametricSystem, pencil: Pencil, theta: Array) -> None:
+    def __init__(self, balanced: Balanced, theta: Array) -> None:
+        system, self.balanced = balanced.system, balanced
         self.batch, self.size = len(theta), system.G.shape[0]
-        self.is_symmetric, self.is_dissipative = pencil.is_diffusive, pencil.is_dissipative
+        self.fill = 0.0
+        """The entries in the factors of one system."""
         self._matrices = [_side_by_side(terms, theta) for terms in (system.G, system.C)]
-        self._B, self._L = _side_by_side(system.B, theta), _side_by_side(system.L, theta)
+        self._B, self._L, self._meter = (
+            _side_by_side(terms, theta) for terms in (system.B, system.L, balanced.meter)
+        )
 
     def inputs(self, column: int) -> Array:
         chosen = np.arange(self._B.shape[1]) % (self._B.shape[1] // self.batch) == column
         return np.asarray(self._B @ chosen.astype(float)).reshape(self.batch, -1)
 
-    def outputs(self, x: Array) -> Array:
-        return np.asarray(self._L @ x.ravel()).reshape(self.batch, -1)
+    def outputs(self, x: Array, *, metered: bool = False) -> Array:
+        return np.asarray((self._meter if metered else self._L) @ x.ravel()).reshape(self.batch, -1)
 
     def times(self, power: int, x: Array, *, transposed: bool = False) -> Array:
         matrix = self._matrices[power]
         return np.asarray((matrix.T if transposed else matrix) @ x.ravel()).reshape(x.shape)
 
     def solver(self, s: float, *, is_static: bool = False) -> Solve:
-        factor = factorize((self._matrices[0] + s * self._matrices[1]).tocsc(), definite=self.is_symmetric)
+        matrix = (self._matrices[0] + s * self._matrices[1]).tocsc()
+        factor = factorize(matrix, definite=self.balanced.pencil.is_diffusive)
+        self.fill = factor.lu.nnz / self.batch
         return lambda right: factor.solve(right.ravel()).reshape(right.shape)
 
 

@@ -43,15 +43,20 @@ class Krylov:
             list(map(operators.inputs, range(inputs))),
         )
         Z = list(map(far, B))
-        self._direct = np.stack(list(map(operators.outputs, Z)), axis=2)
         self._drives = [b - operators.times(0, z) for b, z in zip(B, Z, strict=True)] + [
             -operators.times(1, z) for z in Z
         ]
+        self._direct = np.stack(list(map(self._read, Z, self._drives, self._drives[inputs:])), axis=3)
         self._L: list[Array] = []
         self._last = [
             b + shifts[0] * rate for b, rate in zip(self._drives, self._drives[inputs:], strict=False)
         ]
         self._steps = self._idle = 0
+
+    def _read(self, x: Array, residual: Array, rate: Array) -> Array:
+        """The outputs of x, and their part that goes with s, given that it leaves the residual + s·rate."""
+        read = self._operators.outputs
+        return np.array([read(x) + read(residual, metered=True), read(rate, metered=True)])
 
     def extend(self, order: int) -> None:
         operators, inputs = self._operators, self._inputs
@@ -67,6 +72,9 @@ class Krylov:
             self.is_whole = self._idle >= inputs or self.order == operators.size
 
     def _orthonormal(self, vector: Array) -> Array:
+        balanced = self._operators.balanced
+        vector = np.ascontiguousarray(vector)
+        vector.reshape(len(vector), balanced.pencil.order, -1)[:, balanced.sources] = 0
         V, before = self._V[:, : self.order], np.linalg.norm(vector, axis=1, keepdims=True)
         for _ in range(2):
             vector -= ((V @ vector[:, :, None]).swapaxes(1, 2) @ V)[:, 0]
@@ -78,25 +86,45 @@ class Krylov:
         self._V[:, new] = vector
         self.order += 1
         images = [operators.times(0, vector), stored]
-        images += [] if operators.is_symmetric else [operators.times(0, vector, transposed=True)]
+        images += (
+            [] if operators.balanced.pencil.is_diffusive else [operators.times(0, vector, transposed=True)]
+        )
         G, C, *row = (self._V[:, : self.order] @ np.stack(images, axis=2)).transpose(2, 0, 1)
         self._small[:, :, : self.order, new] = G, C
         self._small[:, :, new, : self.order] = (row or [G])[0], C
-        self._L.append(operators.outputs(vector))
+        self._L.append(self._read(vector, -images[0], -stored))
 
     def modes(self) -> Modes:
         """From the eigenvalues μ of (G + s₀C)⁻¹C: the poles are s₀ − 1/μ."""
         order, shift = self.order, float(np.exp(np.log(self._shifts).mean()))
         G, C = self._small[:, :, :order, :order]
         K, B = G + shift * C, self._V[:, :order] @ np.stack(self._drives, axis=2)
-        L = np.stack(self._L, axis=2) if order else self._direct[:, :, :0]
-        K[:, *np.diag_indices(order)] += ~K.any(axis=2)  # a vector that only some of the batch have
+        L = np.stack(self._L, axis=3) if order else self._direct[..., :0]
+        K[:, *np.diag_indices(order)] += 1e-14 * (
+            np.abs(K).max(axis=2, initial=0) < 1e-14
+        )  # a vector that is not there
         solved = np.linalg.solve(K, np.concatenate([C, B], axis=2))
         mu, X = np.linalg.eig(solved[:, :, :order])
         fastest = _INSTANT / max(self._shifts)
         mu = np.where(np.abs(mu) < np.where(mu.real > 0, 1, 1e3) * fastest, fastest, mu)
         level, rate = np.split(np.linalg.solve(X, solved[:, :, order:]) / mu[:, :, None], 2, axis=2)
         poles, left = shift - 1 / mu, L @ X
-        if self._operators.is_dissipative:  # then only a vector of rounding errors can give such a pole
+        if (
+            self._operators.balanced.pencil.is_dissipative
+        ):  # then only a vector of rounding errors can give such a pole
             poles = np.where(poles.real > 0, -poles.conj(), poles)
-        return Modes(poles, left, level + poles[:, :, None] * rate, self._direct + (left @ rate).real)
+        right, (direct, derivative) = level + poles[:, :, None] * rate, self._direct + (left @ rate).real
+        modes = Modes(poles, left[0] + left[1] * poles[:, None], right, direct + (left[1] @ right).real)
+        return _with_derivative(modes, derivative, fastest) if derivative.any() else modes
+
+
+def _with_derivative(modes: Modes, gains: Array, tau: float) -> Modes:
+    """A capacitor on a source draws the derivative of its input: s, here as s/(1 + sτ)."""
+    batch, _, inputs = gains.shape
+    identity = np.broadcast_to(np.eye(inputs), (batch, inputs, inputs))
+    return Modes(
+        np.hstack([modes.poles, np.full((batch, inputs), -1 / tau)]),
+        np.concatenate([modes.left, gains / -(tau**2)], axis=2),
+        np.concatenate([modes.right, identity], axis=1),
+        modes.direct + gains / tau,
+    )

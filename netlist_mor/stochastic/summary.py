@@ -34,9 +34,7 @@ class Summary:
     draws: Array
 
 
-def summarize(
-    variables: RandomVector, xi: Array | None, values: Array, order: int, *, at_length: bool = True
-) -> Summary:
+def summarize(variables: RandomVector, xi: Array | None, values: Array, order: int) -> Summary:
     """`xi` is None if the variables are too many for a fit. The polynomial has up to the degree `order`."""
     is_found = np.isfinite(values)
     counts = np.maximum(is_found.sum(axis=0), 1)
