@@ -49,12 +49,14 @@ def command(deck: str, *options: str) -> tuple[dict, float, float]:
         )
 
 
-def ngspice_delay(deck: str, xi: tuple[float, ...]) -> float:
+def ngspice_delay(deck: str, stop: float, xi: tuple[float, ...]) -> float:
     values = " ".join(
         f"{name}={np.exp(0.2 * x)}" for name, x in zip(("r1", "r2", "c1", "c2"), xi, strict=True)
     )
     far = deck.split(".print tran ")[1].split()[0]
-    text = deck.replace("r1=1 r2=1 c1=1 c2=1", values).replace(".tran 2p 2n", f".tran 0.2p 0.5n\n.save {far}")
+    text = deck.replace("r1=1 r2=1 c1=1 c2=1", values).replace(
+        ".tran 2p 2n", f".tran {stop / 2000} {stop}\n.save {far}"
+    )
     (plot,) = simulate(text).plots
     y = plot.vectors[far]
     k = int(np.argmax(y >= 0.5))
@@ -69,9 +71,10 @@ def accuracy() -> None:
         result, seconds, _ = command(deck)
         saved = deck.replace(".print tran", ".save")
         one_run = np.mean([simulate(saved).seconds for _ in range(5)])
+        stop = 50e-12 + 2.5 * result["measures"]["delay"]["nominal"]
         with ThreadPoolExecutor(2) as threads:
             delays = np.array(
-                list(threads.map(ngspice_delay, [deck] * 81, itertools.product(nodes, repeat=4)))
+                list(threads.map(ngspice_delay, [deck] * 81, [stop] * 81, itertools.product(nodes, repeat=4)))
             )
         mean, ours = weight @ delays, result["measures"]["delay"]
         errors = (

@@ -23,6 +23,7 @@ FIRST_ORDER, LAST_ORDER = 2, 8
 MAX_POLYNOMIALS = 1000
 MAX_UNKNOWNS = 12_000_000
 _CHEAP_POLYNOMIALS, _CHEAP_UNKNOWNS = 70, 5000
+_RINGING = 3e-4  # what the last growth of the model must have changed
 _PRECISION = 0.0025
 """The order is high enough once the true solves fix the mean and the deviation within this share of
 the latter.
@@ -122,7 +123,7 @@ class Expander:
     def statistics(self, found: Expanded, *, calibrate: bool) -> Found:
         """The measures are taken on sampled waveforms of the expansion. Real waveforms need no sampling.
 
-        With `calibrate`, they are corrected where the true solves show a bias.
+        With `calibrate`, those of a response that rings are corrected where the true solves show a bias.
         """
         sampler, coefficients = self._sampler, found.solved.responses
         variables, measured = (
@@ -157,7 +158,9 @@ class Expander:
             sampler.measures(each, self._xi).T
             for each in (_sampled(needed, found.chaos(self._xi)), self._true)
         )
-        for column, ours, true in zip(values.T, *checked, strict=True) if calibrate else ():
+        for column, ours, true in (
+            zip(values.T, *checked, strict=True) if calibrate and found.solved.change > _RINGING else ()
+        ):
             column[:] = _calibrated(column, ours, true)
         return Found(summarize(variables, xi, values, found.order + 1), moments, count, found.errors)
 
@@ -171,7 +174,7 @@ def _calibrated(values: Array, ours: Array, true: Array) -> Array:
     """With the offset and the gain that take `ours` to `true`, each if it is well above its own standard
     error.
 
-    What the polynomials leave out is noise of no bias; but PRIMA narrows the spread of a response that rings.
+    What the polynomials leave out has no bias; but PRIMA narrows the spread of a response that rings.
     """
     if not np.isfinite([ours, true]).all() or ours.std() <= 1e-9 * np.abs(ours).max():
         return values
