@@ -24,10 +24,11 @@ MAX_POLYNOMIALS = 1000
 MAX_UNKNOWNS = 12_000_000
 _CHEAP_POLYNOMIALS, _CHEAP_UNKNOWNS = 70, 5000
 _RINGING = 3e-4  # what the last growth of the model must have changed
+_SETTLED = 0.01
+"""The RMS error against true solves, as a share of the deviation, at which the order is high enough."""
+
 _PRECISION = 0.0025
-"""The order is high enough once the true solves fix the mean and the deviation within this share of
-the latter.
-"""
+"""Where the response rings, it is enough that the true solves can correct the deviation within this share."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,12 @@ class Expanded:
     solver: str
 
     @property
+    def rings(self) -> bool:
+        return self.solved.change > _RINGING
+
+    @property
     def allowed(self) -> float:
-        return _PRECISION * math.sqrt(self.checks)
+        return _PRECISION * math.sqrt(self.checks) if self.rings else _SETTLED
 
     @property
     def is_settled(self) -> bool:
@@ -158,9 +163,7 @@ class Expander:
             sampler.measures(each, self._xi).T
             for each in (_sampled(needed, found.chaos(self._xi)), self._true)
         )
-        for column, ours, true in (
-            zip(values.T, *checked, strict=True) if calibrate and found.solved.change > _RINGING else ()
-        ):
+        for column, ours, true in zip(values.T, *checked, strict=True) if calibrate and found.rings else ():
             column[:] = _calibrated(column, ours, true)
         return Found(summarize(variables, xi, values, found.order + 1), moments, count, found.errors)
 
