@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from netlist_mor.flows.results import Model, Reduction
     from netlist_mor.flows.statistics import Statistics
     from netlist_mor.flows.stats import stats
-    from netlist_mor.flows.verify import Verification, verify
+    from netlist_mor.flows.verification import Verification
+    from netlist_mor.flows.verify import verify
 
 __version__ = VERSION
 __all__ = [
@@ -47,7 +48,7 @@ _HOMES = {
     "Model": "results",
     "Reduction": "results",
     "Statistics": "statistics",
-    "Verification": "verify",
+    "Verification": "verification",
 }
 
 

@@ -76,9 +76,7 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
     projection = None
     if "projection_G" in arrays:
         projection = Descriptor.from_dense(*(arrays[f"projection_{name}"] for name in "GCBL"))
-    quality = Quality(**header["quality"] | {"loads": tuple(map(float, header["quality"]["loads"]))})
-    if not all(isinstance(x, int | float) for x in (quality.fmin, quality.fmax, quality.tol, quality.error)):
-        raise ValueError("its measurements are not numbers")
+    quality = _quality(header["quality"])
     family = _family(header, arrays, inputs, outputs) if "factors" in header else None
     return Macromodel(
         str(header["name"]),
@@ -93,6 +91,30 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
         tuple(map(str, header["notes"])),
         family,
         _chaos(header, arrays, outputs) if "variables" in header else None,
+    )
+
+
+def _quality(stored: dict[str, Any]) -> Quality:
+    def optional(name: str, kind: type) -> Any:
+        return None if stored.get(name) is None else kind(stored[name])
+
+    fmin, fmax, tol, error = (float(stored[name]) for name in ("fmin", "fmax", "tol", "error"))
+    if not 0 <= fmin <= fmax < np.inf:
+        raise ValueError("its band is not one")
+    return Quality(
+        str(stored["method"]),
+        fmin,
+        fmax,
+        tol,
+        error,
+        str(stored["measure"]),
+        optional("passive", bool),
+        bool(stored["stable"]),
+        bool(stored["met"]),
+        optional("dc_error", float),
+        tuple(map(float, stored["loads"])),
+        optional("shortfall", str),
+        str(stored.get("proof", Quality.proof)),
     )
 
 

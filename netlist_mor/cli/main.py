@@ -54,20 +54,35 @@ def _main(arguments: Sequence[str], place: Launch) -> int:
     return BAD_INPUT
 
 
-def _run(verb: str, is_first: bool, json: str | None = None, quiet: bool = False, **options: Any) -> int:
+def _check_targets(targets: dict[str, str | None], options: dict[str, Any]) -> None:
+    """Before the work, so that none of it is lost to a file that cannot be written."""
     from netlist_mor.emitters.files import check_target
+
+    inputs = [Path(options[key]) for key in ("source", "original", "reduced") if key in options]
+    flags: dict[Path, str] = {}
+    for flag, name in targets.items():
+        if name is not None and (flag, name) != ("-o", "-"):
+            if (other := flags.setdefault(Path(name).resolve(), flag)) != flag:
+                raise InputError(f"{other} and {flag} name the same file", name)
+            if flag != "-o":
+                check_target(Path(name), inputs)
+
+
+def _run(
+    verb: str,
+    is_first: bool,
+    json: str | None = None,
+    report: str | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> int:
     from netlist_mor.numerics.ranks import Ranks
 
     start = time.monotonic()
     output = options.get("output")
     with Ranks(options.get("comm")).together():
-        if json is not None and is_first:
-            check_target(
-                Path(json),
-                [Path(options[key]) for key in ("source", "original", "reduced") if key in options],
-            )
-            if output is not None and Path(json).resolve() == Path(output).resolve():
-                raise InputError("--json and -o name the same file", json)
+        if is_first:
+            _check_targets({"--json": json, "--report": report, "-o": output}, options)
     if output == "-" and verb == "convert":
         raise InputError("convert needs a file name, whose extension tells the format")
     bar = Bar(sys.stderr)
@@ -84,6 +99,8 @@ def _run(verb: str, is_first: bool, json: str | None = None, quiet: bool = False
         sys.stdout.buffer.write(result.netlist.encode("utf-8", "replace"))
     if json is not None:
         _write_json(Path(json), result.to_dict() | {"seconds": seconds}, result._inputs)
+    if report is not None:
+        result.report(report)
     if not quiet:
         lines = [str(result), f"wrote {output} in {seconds:.1f} s" if output else ""]
         _say("\n".join(filter(None, lines)), to_errors=output == "-")

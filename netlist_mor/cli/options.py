@@ -189,6 +189,7 @@ def build_parser() -> argparse.ArgumentParser:
     for each in verbs.choices.values():
         each.add_argument("--jobs", metavar="N", type=positive, help="threads (default: one per core)")
         each.add_argument("--json", metavar="FILE", help="write the result as JSON too")
+        each.add_argument("--report", metavar="FILE.html", help="write a page with the verdict and charts")
         each.add_argument("--quiet", action="store_true", help="print only errors")
     return parser
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from netlist_mor.fitting.diagnosis import diagnose
 from netlist_mor.fitting.weights import is_supply
 from netlist_mor.flows.census import random_variables
 from netlist_mor.flows.inputs import Source, load
+from netlist_mor.flows.reports import Reportable, Sections, data_charts
+from netlist_mor.models.charts import Charts
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
@@ -37,12 +40,13 @@ _DIGITS = 1e-6  # what rounding in a file can account for
 
 
 @dataclass(frozen=True)
-class Findings:
+class Findings(Reportable):
     """The result of `check`: what a file holds, and what is wrong with it."""
 
     facts: Facts
     faults: tuple[str, ...]
     _inputs: tuple[Path, ...] = field(repr=False)
+    _charts: Charts = field(default=list, repr=False, compare=False)
 
     @property
     def met(self) -> bool:
@@ -52,6 +56,15 @@ class Findings:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""
         return {**self.facts, "faults": list(self.faults)}
+
+    def _verdict(self) -> tuple[bool, str]:
+        return (
+            not self.faults,
+            f"{counted(len(self.faults), 'fault')} found" if self.faults else "No faults found",
+        )
+
+    def _sections(self) -> Sections:
+        return [("Contents", self._charts())]
 
     def __str__(self) -> str:
         lines = [
@@ -101,7 +114,7 @@ def check(
         else:
             assert isinstance(loaded.data, Macromodel)
             facts, faults = _model(loaded.data, method, pool)
-    return Findings(facts, tuple(faults), loaded.files)
+    return Findings(facts, tuple(faults), loaded.files, partial(data_charts, loaded.data))
 
 
 def _netlist(netlist: Netlist) -> tuple[Facts, list[str]]:

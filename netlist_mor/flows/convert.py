@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,11 @@ from netlist_mor.flows.outputs import (
     render_samples,
     sweep,
 )
+from netlist_mor.flows.reports import Reportable, Sections, data_charts
 from netlist_mor.flows.spef import lost_sensitivities, render_parasitics
 from netlist_mor.flows.whole import linear_subcircuit
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.charts import Charts
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
@@ -43,16 +46,23 @@ from netlist_mor.reduction.parametric.method import fixed_at
 
 
 @dataclass(frozen=True)
-class Conversion:
+class Conversion(Reportable):
     """The result of `convert`: what the user should know of it."""
 
     notes: tuple[str, ...]
     _inputs: tuple[Path, ...] = field(repr=False)
     met: bool = True
+    _charts: Charts = field(default=list, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""
         return {"notes": list(self.notes)}
+
+    def _verdict(self) -> tuple[bool, str]:
+        return self.met, "Converted" if self.met else "Converted, but NOT within the tolerance"
+
+    def _sections(self) -> Sections:
+        return [("What was written", self._charts())]
 
     def __str__(self) -> str:
         return "\n".join(f"note: {note}" for note in self.notes)
@@ -108,6 +118,7 @@ def convert(
     if isinstance(data, Netlist) and holds_one_model(path):
         data = _subcircuit(data, subckt, notes, comments)
     written: str | bytes
+    shown: object = data
     if isinstance(data, Spef) and not holds_one_model(path):
         written, notes = (
             render_parasitics(data, data.wiring, [], path),
@@ -123,7 +134,7 @@ def convert(
         if len(set(samples.z0)) > 1 and format_suffix(path) != ".ts":
             notes.append("references that differ take version 1.1; for older readers, write .ts or give --z0")
         comments += quality_lines(data.quality) if isinstance(data, Macromodel) else []
-        written = render_samples(samples, path, comments, parameter)
+        written, shown = render_samples(samples, path, comments, parameter), samples
     elif isinstance(data, Macromodel):
         written = render_as(data, path)
     elif isinstance(data, Descriptor) and format_suffix(path) == ".mat":
@@ -133,7 +144,10 @@ def convert(
         raise InputError(f"{path.name} would hold a model; `{verb}` makes one", loaded.origin)
     write_atomically(path, written)
     return Conversion(
-        tuple(notes), loaded.files, at is None or not isinstance(data, Macromodel) or data.quality.met
+        tuple(notes),
+        loaded.files,
+        at is None or not isinstance(data, Macromodel) or data.quality.met,
+        partial(data_charts, shown),
     )
 
 

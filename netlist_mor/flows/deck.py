@@ -1,6 +1,7 @@
 """A linear deck, reduced as a whole: from its own stimuli to its probes."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,7 @@ from netlist_mor.circuit.stimuli import Stimuli, merge_sources
 from netlist_mor.errors import SingularError
 from netlist_mor.flows.ports import NOT_CHEAPER, WORTHWHILE
 from netlist_mor.models.arrays import Array, Sparse
+from netlist_mor.models.charts import Charts, joined
 from netlist_mor.models.circuit import Circuit
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Quality
@@ -26,7 +28,7 @@ from netlist_mor.models.statespace import StateSpace
 from netlist_mor.models.wording import counted, percent
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.reduction.methods import Engine
-from netlist_mor.reduction.trajectory import reduce_along_trajectory
+from netlist_mor.reduction.trajectory import reduce_along_trajectory, trajectory_charts
 
 _HARMLESS = frozenset(
     """op dc ac tran print plot probe save meas measure four fft graph wave width title model global temp
@@ -94,6 +96,7 @@ class _Deck:
     _paths: list[StateSpace] = field(default_factory=list)
     _inputs: list[int] = field(default_factory=list)
     _measured: list[tuple[float, str]] = field(default_factory=list)
+    _charts: list[Charts] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         circuit, probes = self.circuit, self.probes
@@ -131,7 +134,16 @@ class _Deck:
         error, measure = max(self._measured)
         method = "projection on the deck's own response"
         quality = Quality(
-            method, fmin, fmax, self.engine.settings.tol, error, measure, None, stable=True, met=True
+            method,
+            fmin,
+            fmax,
+            self.engine.settings.tol,
+            error,
+            measure,
+            None,
+            stable=True,
+            met=True,
+            evidence=partial(joined, self._charts),
         )
         return Part("the whole deck", size, len(block), outputs, system.order, quality), block
 
@@ -200,6 +212,7 @@ class _Deck:
         if projected is None or not projected.quality.met:
             raise _Unsuited("no model of its AC response reached the tolerance")
         self._measured.append((projected.quality.error, f"AC response: {projected.quality.measure}"))
+        self._charts.append(projected.quality.charts)
         self._add(projected.outcome.model, [Terminal(value=f"dc 0 {value}") for value in parts])
 
     def _add_transient(self) -> None:
@@ -207,14 +220,18 @@ class _Deck:
         assert run is not None
         system = self._system((self._B @ self._stimuli.gains).tocsc())
         tol = engine.settings.tol
-        found = reduce_along_trajectory(
+        followed = reduce_along_trajectory(
             system, waveforms, run, self._units, tol, engine.pool, engine.progress
         )
-        if found is None:
+        if followed is None:
             raise _Unsuited("its transient is too long or too rich to follow")
+        found, record = followed
         if found.error > tol:
             best = f"the best: {percent(found.error)}" if found.model.is_stable else "none is stable"
             raise _Unsuited(f"no model of its transient reached the tolerance ({best})")
         steps = counted(len(found.points), "time step")
         self._measured.append((found.error, f"share of the largest swing, over {steps} of the original"))
+        names = [f"v({name})" for name in self.probes.nodes]
+        names += [f"i({name})" for name in self.probes.metered(self.circuit)]
+        self._charts.append(partial(trajectory_charts, found, record, names, tol))
         self._add(found.model, [Terminal(value=waveform) for waveform in waveforms])

@@ -1,6 +1,7 @@
 """The verb `fit`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from netlist_mor.emitters.files import check_target
 from netlist_mor.errors import InputError, PassivityError
+from netlist_mor.fitting.charts import fit_charts
 from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
 from netlist_mor.fitting.order import smoothness
 from netlist_mor.fitting.problem import Problem
@@ -163,6 +165,7 @@ def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -
         dc_error=float(np.abs(misfit[0]).max()) if samples.f[0] == 0 else None,
         shortfall=shortfall,
         proof="test",
+        evidence=partial(fit_charts, system, samples, aim),
     )
     if dc == "auto" and samples.f[0] == 0 and not is_exact:
         notes.append(

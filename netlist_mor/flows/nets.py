@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.charts import net_charts, worst_nets
 from netlist_mor.models.macromodel import Quality
 from netlist_mor.models.network import PIN_SIEMENS, SHORT_OHMS, Branches, Network, Terminals, Wiring
 from netlist_mor.models.wording import percent
@@ -56,7 +58,7 @@ def shrink_wiring(
         else f"{measure} exact"
         for measure, row in zip(MEASURES, errors, strict=True)
     ]
-    error = float(errors.max())
+    error, by_net = float(errors.max()), errors.max(axis=0)
     is_passive = bool((wiring.capacitors.values >= 0).all()) or bool(
         (shrunk.network.branches()[1].values >= 0).all()
     )
@@ -70,6 +72,9 @@ def shrink_wiring(
         is_passive,
         True,
         error <= settings.tol,
+        evidence=partial(
+            net_charts, by_net, {net: name_of(int(named[net])) for net in worst_nets(by_net)}, settings.tol
+        ),
     )
     return Wiring(*shrunk.network.branches(), wiring.inductors, wiring.couplings), shrunk.home, quality
 

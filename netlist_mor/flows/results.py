@@ -14,11 +14,13 @@ from netlist_mor.emitters.realization import model_block
 from netlist_mor.emitters.spice import model_cards, model_parameters, render_model
 from netlist_mor.errors import InputError
 from netlist_mor.flows.outputs import StrPath, as_network, holds_one_model, model_samples, render_as
+from netlist_mor.flows.reports import Reportable, Sections, data_charts
 from netlist_mor.models.arrays import Array
-from netlist_mor.models.macromodel import Macromodel, port_nodes
+from netlist_mor.models.charts import bar_chart, mark
+from netlist_mor.models.macromodel import Macromodel, Quality, port_nodes
 from netlist_mor.models.parametric import Family
 from netlist_mor.models.rewrite import Part
-from netlist_mor.models.wording import counted
+from netlist_mor.models.wording import counted, percent
 from netlist_mor.reduction.parametric.method import family_response, fixed_at
 from netlist_mor.simulators.pyspice import subcircuit
 
@@ -26,7 +28,7 @@ _PARTS_IN_SUMMARY = 6
 
 
 @dataclass(frozen=True)
-class Model(Macromodel):
+class Model(Macromodel, Reportable):
     """A small model. Call it at a frequency, write it, or turn it into a `skrf.Network`.
 
     A call gives the S matrix of a circuit, or H for a model of matrices. `quality` holds the band,
@@ -127,6 +129,12 @@ class Model(Macromodel):
         }
         return asdict(self.quality) | own | {"within_tol": self.quality.met, "notes": list(self.notes)}
 
+    def _verdict(self) -> tuple[bool, str]:
+        return _verdict([self.quality], counted(self.order, "state"))
+
+    def _sections(self) -> Sections:
+        return [(self.name, self.quality.charts() or data_charts(self))]
+
     def __str__(self) -> str:
         size = counted(len(model_block(self, self.pins)), "element")
         lines = [f"order: {self.order}, by {self.quality.method}", *quality_lines(self.quality)]
@@ -144,7 +152,7 @@ class Model(Macromodel):
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Reduction(Reportable):
     """The result of `reduce`: what became of each part, and the reduced netlist or model."""
 
     parts: tuple[Part, ...]
@@ -220,6 +228,23 @@ class Reduction:
             "notes": list(self.notes),
         }
 
+    def _verdict(self) -> tuple[bool, str]:
+        qualities, totals = [part.quality for part in self.parts if part.quality], self.to_dict()
+        if not qualities:
+            return False, "Nothing was reduced"
+        return _verdict(qualities, f"{totals['elements_before']:,} elements → {totals['elements_after']:,}")
+
+    def _sections(self) -> Sections:
+        """The parts that miss the tolerance come first, and then the largest."""
+        reduced = [(part, part.quality) for part in self.parts if part.quality]
+        reduced.sort(key=lambda each: (each[1].met, -each[0].elements_before))
+        sections: Sections = [(part.name, quality.charts()) for part, quality in reduced[:_PARTS_IN_SUMMARY]]
+        if len(reduced) > 1:
+            errors = {part.name: 100 * quality.error for part, quality in reduced}
+            chart = bar_chart("Worst parts", "error, %", errors, [mark("tolerance", 100 * reduced[0][1].tol)])
+            sections.insert(0, (f"All {len(reduced):,} reduced parts", [chart]))
+        return sections
+
     def __str__(self) -> str:
         parts = sorted(self.parts, key=lambda part: -part.elements_before)
         lines = [line for part in parts[:_PARTS_IN_SUMMARY] for line in part_lines(part)]
@@ -230,3 +255,11 @@ class Reduction:
             )
             lines.append(f"{len(rest):,} more parts: {before:,} elements -> {after:,}")
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
+
+
+def _verdict(qualities: list[Quality], size: str) -> tuple[bool, str]:
+    is_met, worst = all(each.met for each in qualities), max(qualities, key=lambda each: each.error)
+    passive = {each.passive for each in qualities} - {None}
+    words = [f"error {percent(worst.error)} against {percent(worst.tol)}", size]
+    words += ["passive" if all(passive) else "not passive"] * bool(passive)
+    return is_met, f"{'Within the tolerance' if is_met else 'NOT met'}: {', '.join(words)}"

@@ -1,7 +1,7 @@
 """What `stats` returns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 
 from netlist_mor.errors import InputError
+from netlist_mor.flows.reports import Reportable, Sections
 from netlist_mor.flows.results import Model
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.charts import Chart, Series, bar_chart, histogram, mark, over_frequency
 from netlist_mor.models.wording import percent, quantity
 
 QUANTILES = (0.001, 0.01, 0.05, 0.5, 0.95, 0.99, 0.999)
 _SOBOL_IN_SUMMARY = 4
 _PROBES_IN_SUMMARY = 12
+_WITH_PREFIXES = ("s", "V", "A", "Hz")
+_AXES = {"tran": ("time", "s"), "ac": ("frequency", "Hz"), "dc": ("sweep", ""), "op": ("", "")}
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,25 @@ class Distribution:
             return [*lines, f"  standard error of the mean: {shown(self.uncertainty)}"]
         return [*lines, f"  error against true solves: {shown(self.error)} RMS"]
 
+    def charts(self, samples: Array, limits: Sequence[float | None]) -> list[Chart]:
+        if math.isnan(self.mean):
+            return []
+        marks = [mark("limit", limit) for limit in limits if limit is not None]
+        unit = self.unit * (self.unit in _WITH_PREFIXES)
+        spread = Chart(
+            "Distribution", self.unit * (not unit), "samples", [histogram(samples), *marks], unit=unit
+        )
+        shares = {name: 100 * each["total"] for name, each in self.sobol.items()}
+        return [
+            spread,
+            *([bar_chart("Share of the variance", "total Sobol index, %", shares)] if shares else []),
+        ]
+
 
 def _shown(value: float, unit: str) -> str:
     return (
         quantity(value, unit)
-        if unit in ("s", "V", "A", "Hz") and math.isfinite(value)
+        if unit in _WITH_PREFIXES and math.isfinite(value)
         else f"{value:.4g} {unit}".strip()
     )
 
@@ -78,9 +96,20 @@ class Spread:
     mean: Array
     std: Array
 
+    def chart(self, analysis: str, name: str) -> Chart:
+        series = [
+            Series("mean", "line", self.axis, self.mean),
+            Series("± 3 deviations", "band", self.axis, self.mean + np.outer([-3, 3], self.std)),
+            Series("nominal", "dashes", self.axis, self.nominal, 1),
+        ]
+        title, unit = f"{name}, {analysis}", "V" if name[0] == "v" else "A"
+        if analysis == "ac":
+            return over_frequency(title, f"magnitude, {unit}", series)
+        return Chart(title, _AXES[analysis][0], unit, series, unit=_AXES[analysis][1])
+
 
 @dataclass(frozen=True)
-class Statistics:
+class Statistics(Reportable):
     """The result of `stats`. `responses` goes by analysis ("op", "dc", "ac" or "tran"), and then by probe.
 
     `samples` holds values of each measure that were drawn together. `shortfalls` says why it is not `met`.
@@ -142,6 +171,30 @@ class Statistics:
             result["yields"] = {name: self.yield_within({name: ends}) for name, ends in self.limits.items()}
         return result | {"notes": [*self.notes, *self.shortfalls]}
 
+    def _verdict(self) -> tuple[bool, str]:
+        if self.shortfalls:
+            return False, f"NOT met: {self.shortfalls[0]}"
+        words = [
+            f"{name} = {_shown(each.mean, each.unit)} ± {_shown(each.std, each.unit)}"
+            for name, each in list(self.measures.items())[:2]
+        ]
+        words += [f"yield {percent(self.yield_within(self.limits))}"] if self.limits else []
+        return True, ", ".join(words) or "Mean and deviation of the probes"
+
+    def _sections(self) -> Sections:
+        limits = {name.lower(): ends for name, ends in self.limits.items()}
+        sections: Sections = [
+            (name, each.charts(self.samples[name], limits.get(name.lower(), ())))
+            for name, each in list(self.measures.items())[:_PROBES_IN_SUMMARY]
+        ]
+        waves = [
+            each.chart(analysis, name)
+            for analysis, probes in self.responses.items()
+            for name, each in list(probes.items())[:_PROBES_IN_SUMMARY]
+            if len(each.axis) > 1
+        ]
+        return [*sections, ("Probes", waves)]
+
     def __str__(self) -> str:
         lines = [line for name, each in self.measures.items() for line in each.lines(name)]
         for analysis, probes in self.responses.items() if not self.measures else ():
@@ -156,7 +209,7 @@ class Statistics:
 
 def _spread_line(analysis: str, name: str, spread: Spread) -> str:
     at, unit = int(spread.std.argmax()), "V" if name[0] == "v" else "A"
-    where = _shown(float(spread.axis[at]), {"tran": "s", "ac": "Hz"}.get(analysis, ""))
+    where = _shown(float(spread.axis[at]), _AXES[analysis][1])
     place = "" if analysis == "op" else f" at {where}" + ", where it varies most" * (len(spread.axis) > 1)
     mean, std, nominal = (_shown(float(each[at]), unit) for each in (spread.mean, spread.std, spread.nominal))
     return f"{name}, {analysis}{place}: mean {mean}, deviation {std}, nominal {nominal}"

@@ -78,7 +78,7 @@ def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple
 
 
 def model_of_matrices(system: Descriptor, name: str, engine: Engine) -> Macromodel:
-    promise, pins = _matrix_promise(system, engine.settings)
+    promise, pins = matrix_promise(system, engine.settings)
     projected = engine.project(system, promise)
     assert projected is not None
     return projected.macromodel(name, pins, "H")
@@ -94,14 +94,14 @@ def model_of_terms(system: ParametricSystem, ranges: tuple[Range, ...], engine: 
         nominal = replace(
             nominal, G=(nominal.G + system.K.at(theta) / (np.pi * (settings.fmin + settings.fmax))).tocsc()
         )
-    promise, pins = _matrix_promise(nominal, settings, has_ports=not (system.B.varies or system.L.varies))
+    promise, pins = matrix_promise(nominal, settings, has_ports=not (system.B.varies or system.L.varies))
     found = reduce_over(system, ranges, promise, engine)
     if isinstance(found, str):
         raise InputError(f"there is no model: {found}")
     return found.macromodel("model", pins, "H")
 
 
-def _matrix_promise(
+def matrix_promise(
     system: Descriptor, settings: Settings, *, has_ports: bool = True
 ) -> tuple[Promise, tuple[str, ...]]:
     """A passive system is an impedance, with one pin per port. Any other has its inputs and outputs apart."""

@@ -1,13 +1,14 @@
 """A finished model, with what was measured of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 from scipy import sparse
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.chaos import Chaos
+from netlist_mor.models.charts import Chart, Charts
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.parametric import Family
 from netlist_mor.models.samples import PortStates
@@ -43,6 +44,15 @@ class Quality:
     """How passivity was decided: by "construction", or by "test"."""
     ranges: tuple[Range, ...] = ()
     """The parameters over which all this holds."""
+    evidence: InitVar[Charts] = list
+    """Draws up the measurement. It is no field, so it is neither compared nor saved."""
+
+    def __post_init__(self, evidence: Charts) -> None:
+        object.__setattr__(self, "evidence", evidence)
+
+    def charts(self) -> list[Chart]:
+        evidence: Charts = vars(self)["evidence"]
+        return evidence()
 
 
 def port_pins(ports: int, reference: str) -> tuple[str, ...]:

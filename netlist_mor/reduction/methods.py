@@ -1,9 +1,11 @@
 """Runs the chosen projection method, and words what was measured."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from netlist_mor.models.charts import Chart, error_chart, gain_chart, pole_chart, response_chart, sweep_of
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.progress import Progress, silent
@@ -63,7 +65,7 @@ class Engine:
             fmax=promise.fmax,
             tol=promise.tol,
             error=outcome.error,
-            measure=f"worst entry{under}, in {outcome.checks} solves of the original "
+            measure=f"worst entry{under}, in {len(outcome.errors)} solves of the original "
             f"(at {quantity(outcome.worst_frequency, 'Hz')})",
             passive=outcome.is_passive,
             stable=outcome.model.is_stable,
@@ -71,8 +73,23 @@ class Engine:
             dc_error=outcome.dc_error,
             loads=loads,
             shortfall=_shortfall(outcome, promise),
+            evidence=partial(_charts, outcome, promise),
         )
         return Projected(outcome, promise, quality)
+
+
+def _charts(outcome: Outcome, promise: Promise) -> list[Chart]:
+    z0, truth = promise.z0, outcome.truth
+    model = outcome.model.as_scattering(z0) if z0 else outcome.model
+    true = truth.H * (2 / z0) - np.eye(len(model.D)) if z0 else truth.H
+    sweep = sweep_of(promise.fmin, promise.fmax, model.poles)
+    H = model.response(sweep)
+    return [
+        response_chart((truth.f, true, model.response(truth.f)), (sweep, H), "S" if z0 else "H", "original"),
+        error_chart(truth.f, outcome.errors, promise.tol, "worst entry"),
+        *([gain_chart(sweep, H)] if z0 else []),
+        *pole_chart(model.poles, outcome.points),
+    ]
 
 
 def _shortfall(outcome: Outcome, promise: Promise) -> str | None:

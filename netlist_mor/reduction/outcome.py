@@ -32,18 +32,25 @@ class Truth:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`error` is that of `model` over `checks` true solves; if it is passive, of `system` too."""
+    """`errors` are those of `model` against `truth`; if it is passive, of `system` too."""
 
     system: Dense
     model: StateSpace
-    error: float
-    worst_frequency: float
+    truth: Truth
+    errors: Array
     dc_error: float | None
     is_passive: bool
     points: tuple[complex, ...]
-    checks: int
     unstable_pole: complex | None = None
     """Of the original."""
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.max())
+
+    @property
+    def worst_frequency(self) -> float:
+        return float(self.truth.f[self.errors.argmax()])
 
     @property
     def is_stable(self) -> bool:
@@ -88,12 +95,11 @@ def judge(
     return Outcome(
         system=system,
         model=model,
-        error=float(errors.max()),
-        worst_frequency=float(truth.f[errors.argmax()]),
+        truth=truth,
+        errors=errors,
         dc_error=dc_error,
         is_passive=passive is not None,
         points=tuple(points),
-        checks=len(truth.f),
     )
 
 

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.charts import Chart, pole_chart, waveform_charts
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.waveform import Run, Waveform
@@ -29,7 +30,7 @@ _SHARE = 0.3  # of the tolerance; the rest is left for the time steps of the use
 
 
 @dataclass(frozen=True)
-class _Record:
+class Record:
     """The transient of the full system, one row per step. `states` are coordinates in the basis."""
 
     times: Array
@@ -47,7 +48,7 @@ def reduce_along_trajectory(
     tol: float,
     pool: Pool,
     progress: Progress = silent,
-) -> Candidate | None:
+) -> tuple[Candidate, Record] | None:
     """The smallest model whose outputs are within `tol` of the largest swing among those of their unit.
 
     The waveforms start from zero. None if the run is too long or too rich to follow.
@@ -84,7 +85,17 @@ def reduce_along_trajectory(
         rank = _ranker(split.system(), record.states @ overlap.T, record.states @ signs.T)
         other = search(rank, trial, weights, split.right.size, _SHARE * tol)
         best = min(best, other, key=lambda candidate: candidate.error)
-    return best
+    return best, record
+
+
+def trajectory_charts(found: Candidate, record: Record, names: Sequence[str], tol: float) -> list[Chart]:
+    """`names` are those of the first outputs."""
+    ours = replay(found.model, record.sizes, record.inputs)[:, : len(names)]
+    true = record.outputs[:, : len(names)]
+    return [
+        *waveform_charts(record.times, true, ours, found.errors[0], names, tol),
+        *pole_chart(found.model.poles),
+    ]
 
 
 def _ranker(system: Dense, *trajectories: Array) -> Callable[[Array], Ranking]:
@@ -103,7 +114,7 @@ def _follow(
     run: Run,
     deflation: float,
     progress: Progress,
-) -> _Record | None:
+) -> Record | None:
     basis = subspace.right
     steps = integrate(pencil, waveforms, run)
     rows: list[tuple[float, float, Array]] = []
@@ -122,4 +133,4 @@ def _follow(
         states.append(basis.inner(snapshots, basis.vectors))
     times, sizes, inputs = (np.array(column) for column in zip(*rows, strict=True))
     padded = [np.pad(part, ((0, 0), (0, basis.size - part.shape[1]))) for part in states]
-    return _Record(times, sizes, inputs, np.vstack(outputs), np.vstack(padded))
+    return Record(times, sizes, inputs, np.vstack(outputs), np.vstack(padded))

@@ -4,6 +4,7 @@ import numpy as np
 
 from netlist_mor.errors import SimulatorError
 from netlist_mor.models.arrays import Array
+from netlist_mor.models.charts import Chart, Series, decibels, over_frequency
 from netlist_mor.models.promise import AC_NOISE, Promise
 from netlist_mor.simulators.ngspice import Plot
 
@@ -51,3 +52,23 @@ def entry_error(original: Plot, reduced: Plot, names: list[str]) -> tuple[float,
     levels = np.maximum(promise.levels([true[:, :, None]])[0][:, :, 0], 1e-30)
     errors = (np.abs(ours - true) / levels).max(axis=0)
     return float(errors.max()), names[errors.argmax()]
+
+
+def plot_chart(title: str, original: Plot, reduced: Plot, vector: str, label: str) -> Chart:
+    is_ac = original.analysis.startswith("AC")
+    series = [
+        Series(
+            name,
+            style,
+            plot.scale.copy(),
+            decibels(plot.vectors[vector]) if is_ac else plot.vectors[vector].copy(),
+            colour,
+        )
+        for colour, (name, style, plot) in enumerate(
+            (("model", "line", reduced), ("original", "dashes", original))
+        )
+    ]
+    if is_ac:
+        return over_frequency(title, f"dB, {label}", series)
+    is_transient = "Transient" in original.analysis
+    return Chart(title, "time" if is_transient else "sweep", label, series, unit="s" * is_transient)

@@ -1,6 +1,7 @@
 """Runs the chosen sampling method, words what was measured, and fixes a model at a point."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from netlist_mor.models.wording import counted, percent, quantity
 from netlist_mor.reduction.dense import Dense
 from netlist_mor.reduction.methods import Engine
 from netlist_mor.reduction.outcome import made_passive
+from netlist_mor.reduction.parametric.charts import family_charts
 from netlist_mor.reduction.parametric.expansion import MAX_TERMS, expand
 from netlist_mor.reduction.parametric.proof import is_passive_at, is_passive_throughout, is_stable_at
 from netlist_mor.reduction.parametric.sampling import Sampled, Sampler
@@ -106,6 +108,7 @@ def _quality(found: Sampled, promise: Promise, is_stable: bool) -> Quality:
         loads=loads,
         shortfall=shortfall,
         ranges=ranges,
+        evidence=partial(family_charts, found.family, promise, measured),
     )
 
 
@@ -141,6 +144,7 @@ def fixed_at(model: Macromodel, values: Array) -> Macromodel:
         met=shortfall is None,
         shortfall=shortfall,
         ranges=(),
+        evidence=list,
     )
     return replace(
         model,
