@@ -17,6 +17,8 @@ from netlist_mor.numerics.graph import components
 
 _COLUMNS = 20  # SuperLU is fastest on about this many right-hand sides
 _ROUNDING = 1e-11
+_PANELS: dict[str, Any] = {"panel_size": 3, "relax": 1}
+"""Circuits have small supernodes: narrow panels save the workspace that SuperLU must sweep."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,8 @@ def factorize(matrix: Sparse, *, definite: bool = False) -> Factor:
     """LU factors. A `definite` matrix needs no pivoting, which allows an ordering with half the fill."""
     try:
         if definite:
-            # Circuits have small supernodes: narrow panels save the workspace that SuperLU must sweep.
-            options: dict[str, Any] = {"options": {"SymmetricMode": True}, "panel_size": 3, "relax": 1}
-            return Factor(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, **options))
-        return Factor(splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0.1))
+            return Factor(splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}, **_PANELS))
+        return Factor(splu(matrix, "COLAMD", 0.1, **_PANELS))
     except RuntimeError:
         raise SingularError("the circuit equations are singular") from None
 

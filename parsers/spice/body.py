@@ -1,8 +1,6 @@
 """The statements of one subcircuit, or of the top level, turned into arrays."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import combinations, compress
 
 import numpy as np
 
@@ -10,12 +8,13 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import TEXT, Array
 from netlist_mor.models.expression import Expression, Formula
 from netlist_mor.models.listing import Listing
-from netlist_mor.models.netlist import SIZES, Body, Card, Couplings, Elements, Instance, Kind
-from netlist_mor.parsers.spice.elements import ElementReader, Row, is_behavioural
+from netlist_mor.models.netlist import SIZES, Body, Card, Elements, Instance
+from netlist_mor.parsers.spice.couplings import read_couplings
+from netlist_mor.parsers.spice.elements import ElementReader, Row
 from netlist_mor.parsers.spice.fields import split_fields, split_options
-from netlist_mor.parsers.spice.formulas import read_formulas
 from netlist_mor.parsers.spice.mentions import read_card
 from netlist_mor.parsers.spice.scanner import Statement
+from netlist_mor.parsers.spice.table import Table, number_nodes, read_table
 
 _COUPLING = ord("k")
 
@@ -38,38 +37,6 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class _Table:
-    """Four-field cards, column by column.
-
-    `value` multiplies the formula `which` of `formulas`; −1 is none.
-    """
-
-    kind: Array
-    name: list[str]
-    first: list[str]
-    second: list[str]
-    value: Array
-    line: Array
-    which: Array
-    formulas: list[Expression]
-
-    def where(self, mask: Array) -> "_Table":
-        if mask.all():
-            return self
-        columns = (self.name, self.first, self.second)
-        flags = mask.tolist() if mask.any() else []
-        name, first, second = (list(compress(column, flags)) for column in columns)
-        value, line, which = self.value[mask], self.line[mask], self.which[mask]
-        return _Table(self.kind[mask], name, first, second, value, line, which, self.formulas)
-
-    def formulas_by_row(self) -> dict[int, Expression]:
-        rows = np.flatnonzero(self.which >= 0)
-        return dict(
-            zip(rows.tolist(), map(self.formulas.__getitem__, self.which[rows].tolist()), strict=True)
-        )
-
-
-@dataclass(frozen=True)
 class BodyBuilder:
     """Builds the bodies of one netlist. `grounds` holds the names besides 0 that mean ground."""
 
@@ -78,23 +45,28 @@ class BodyBuilder:
     grounds: frozenset[str]
 
     def build(self, draft: Draft) -> Body:
-        table = self._table(draft)
+        table, others = read_table(draft.plain, self.reader.values)
+        draft.others += others
         couplings, table = table.where(table.kind == _COUPLING), table.where(table.kind != _COUPLING)
         rows, calls, coupling_cards, cards = self._sort(draft)
         extra = [node for _, row in rows for node in (*row.nodes, *row.sensed[: 2 * (row.kind in "eg")])]
         extra += [node for _, fields, _ in calls for node in fields[1:-1]]
-        nodes, index = self._number(draft.pins, (table.first, table.second, extra))
-        elements = _elements(table, rows, index)
+        grounds = self.grounds - {pin.lower() for pin in draft.pins}
+        nodes, (pins, *ends, numbers) = number_nodes([draft.pins, table.first, table.second, extra], grounds)
+        index = dict(zip(extra, numbers.tolist(), strict=True))
+        elements = _elements(table, ends, rows, index)
         instances = tuple(
             Instance(fields[0], tuple(index[node] for node in fields[1:-1]), fields[-1].lower(), given, line)
             for line, fields, given in calls
         )
         return Body(
             name=draft.name,
-            pins=tuple(index[pin] for pin in draft.pins),
+            pins=tuple(pins.tolist()),
             nodes=nodes,
             elements=elements,
-            couplings=self._couplings(couplings, coupling_cards, elements, cards, draft),
+            couplings=read_couplings(
+                couplings, coupling_cards, elements, cards, draft.name, self.listing, self.reader.values
+            ),
             instances=instances,
             cards=tuple(cards),
             defaults=draft.defaults,
@@ -102,33 +74,6 @@ class BodyBuilder:
             functions=draft.functions,
             definitions={name: self.build(inner) for name, inner in draft.definitions.items()},
             lines=range(draft.line, draft.stop),
-        )
-
-    def _table(self, draft: Draft) -> _Table:
-        """Cards that prove not to be plain move to the draft's others."""
-        runs = draft.plain
-        text = "".join(run.text for run in runs)
-        words = text.split()
-        counts = np.array([run.count for run in runs], int)
-        first_lines = np.array([run.line for run in runs], int)
-        line = np.arange(counts.sum()) + np.repeat(first_lines - (np.cumsum(counts) - counts), counts)
-        letters = np.frombuffer(f"\n{text}".encode("ascii"), np.uint8)
-        kind = letters[np.flatnonzero(letters[:-1] == ord("\n")) + 1] | 32
-        values, texts, which = self.reader.values, words[3::4], np.full(len(line), -1)
-        if "{" not in text and "'" not in text:
-            return _Table(kind, words[::4], words[1::4], words[2::4], values.numbers(texts), line, which, [])
-        is_formula, value = np.isin(letters, (ord("{"), ord("'"))), np.empty(len(line))
-        is_formula = np.logical_or.reduceat(is_formula, np.flatnonzero(letters[:-1] == ord("\n")))
-        value[~is_formula] = values.numbers(list(compress(texts, (~is_formula).tolist())))
-        value[is_formula], formulas, which[is_formula] = read_formulas(
-            list(compress(texts, is_formula.tolist())), values
-        )
-        is_other = np.array([*map(is_behavioural, formulas), False])[which]
-        draft.others += [
-            Statement(" ".join(words[4 * k : 4 * k + 4]), int(line[k])) for k in np.flatnonzero(is_other)
-        ]
-        return _Table(kind, words[::4], words[1::4], words[2::4], value, line, which, formulas).where(
-            ~is_other
         )
 
     def _sort(
@@ -172,70 +117,6 @@ class BodyBuilder:
         expression = self.reader.values.expression
         return words, {key: expression(value) for key, value in options.items()}
 
-    def _number(self, pins: list[str], columns: Iterable[list[str]]) -> tuple[list[str], dict[str, int]]:
-        """The first spelling of each node, and the number of each spelling."""
-        index = dict.fromkeys(["0", *pins], 0)
-        for column in columns:
-            index.update(dict.fromkeys(column, 0))
-        spellings = list(index)
-        joined = "\n".join(spellings)
-        lowered = joined.lower()
-        grounds = self.grounds - {pin.lower() for pin in pins}
-        if lowered == joined and not any(name in index for name in grounds):
-            return spellings, dict(zip(spellings, range(len(spellings)), strict=True))
-        nodes = ["0"]
-        numbers = dict.fromkeys(["0", *grounds], 0)
-        for spelling, key in zip(spellings, lowered.split("\n"), strict=True):
-            index[spelling] = number = numbers.setdefault(key, len(nodes))
-            if number == len(nodes):
-                nodes.append(spelling)
-        return nodes, index
-
-    def _couplings(
-        self, table: _Table, others: list[Statement], elements: Elements, cards: list[Card], draft: Draft
-    ) -> Couplings:
-        """Pairs of inductor rows. A K card that touches a device, or has a core, is added to `cards`."""
-        rows = np.flatnonzero(elements.kind == Kind.L)
-        row_of = dict(zip(map(str.lower, elements.name[rows].tolist()), rows.tolist(), strict=True))
-        pairs = np.array(
-            [[row_of.get(name.lower(), -1) for name in side] for side in (table.first, table.second)]
-        )
-        pairs = pairs.astype(int).T
-        known = np.asarray((pairs >= 0).all(axis=1))
-        unknown = [
-            Statement(f"{table.name[k]} {table.first[k]} {table.second[k]} {table.value[k]}", table.line[k])
-            for k in np.flatnonzero(~known)
-        ]
-        devices = {card.keyword for card in cards}
-        more: list[tuple[int, int, int]] = []
-        formulas = table.where(known).formulas_by_row()
-        plain_count = int(known.sum())
-        for statement in unknown + others:
-            (name, *words), options = split_options(split_fields(statement.text))
-            words += options.values()
-            count = next((k for k, word in enumerate(words[:-1]) if word[0] not in "lL"), len(words) - 1)
-            inductors = words[: max(count, 2) if len(words) == 3 else count]
-            if not inductors or len(words) < 3:
-                raise self.listing.error(statement.line, f"{name} needs two inductors and a coupling")
-            for inductor in inductors:
-                if inductor.lower() not in row_of and inductor.lower() not in devices:
-                    place = f'subcircuit "{draft.name}"' if draft.name else "the top level"
-                    cause = f"{name} couples {inductor}, which is not defined in {place}"
-                    raise self.listing.error(statement.line, cause)
-            if len(words) > len(inductors) + 1 or any(word.lower() in devices for word in inductors):
-                cards.append(read_card(statement.text, statement.line))
-                continue
-            for first, second in combinations(inductors, 2):
-                formulas[plain_count + len(more)] = self.reader.values.expression(words[-1])
-                more.append((row_of[first.lower()], row_of[second.lower()], statement.line))
-        extra = np.array(more, int).reshape(-1, 3)
-        return Couplings(
-            inductors=np.vstack([pairs[known], extra[:, :2]]),
-            value=np.concatenate([table.value[known], np.ones(len(more))]),
-            line=np.concatenate([table.line[known], extra[:, 2]]),
-            formulas=formulas,
-        )
-
 
 def split_header(text: str) -> list[str]:
     """The fields of a `.subckt` or X card, without `params:` and without parentheses around the nodes."""
@@ -250,12 +131,14 @@ def split_header(text: str) -> list[str]:
     return fields
 
 
-def _elements(table: _Table, rows: list[tuple[int, Row]], index: dict[str, int]) -> Elements:
+def _elements(
+    table: Table, ends: list[Array], rows: list[tuple[int, Row]], index: dict[str, int]
+) -> Elements:
     count = len(table.name)
     numbered = [(count + k, row) for k, (_, row) in enumerate(rows)]
     nodes = np.empty((count + len(rows), 2), np.int64)
-    for side, column in enumerate((table.first, table.second)):
-        nodes[:count, side] = np.fromiter(map(index.__getitem__, column), np.int64, count)
+    for side, column in enumerate(ends):
+        nodes[:count, side] = column
         nodes[count:, side] = [index[row.nodes[side]] for _, row in rows]
     return Elements(
         kind=np.concatenate([table.kind, np.array([ord(row.kind) for _, row in rows], np.uint8)]),

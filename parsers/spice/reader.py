@@ -46,7 +46,9 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
         structure.add(statement)
     draft = structure.finish()
     grounds = ground_names(values.dialect)
-    if values.dialect != "spectre" and not any(re.search(r"\s0\s", chunk.text) for chunk in listing.chunks):
+    if values.dialect != "spectre" and not any(
+        " 0 " in chunk.text or re.search(r"\s0\s", chunk.text) for chunk in listing.chunks
+    ):
         grounds = ground_names("hspice")
     reader = ElementReader(values, structure.models, structure.parameter_names.__contains__)
     top = BodyBuilder(listing, reader, grounds).build(draft)
