@@ -198,3 +198,25 @@ def test_a_wrong_impedance_fails_although_s_is_right(tmp_path, ngspice):
     assert wrong.error < 1e-3
     assert not wrong.met
     assert netlist_mor.fit(milliohms(0)).met
+
+
+def plane_with_few_modes(ports=12):
+    """Each port has an inductance of its own, and all share four resonances."""
+    rng, s = np.random.default_rng(1), 2j * np.pi * F[:, None, None]
+    Z = np.diag(rng.uniform(1, 3, ports)) + s * np.diag(rng.uniform(1, 1.05, ports)) * 2e-10
+    for omega in 2 * np.pi * np.array([1.5e9, 3.2e9, 5.5e9, 8e9]):
+        shape = rng.normal(size=ports)
+        Z = Z + np.outer(shape, shape) * s * omega / (s**2 + 0.1 * omega * s + omega**2)
+    return (Z - 50 * np.eye(ports)) @ np.linalg.inv(Z + 50 * np.eye(ports))
+
+
+@pytest.mark.parametrize("passivity", [True, False])
+def test_residues_of_low_rank_make_a_smaller_circuit(tmp_path, ngspice, passivity):
+    data, output = network(plane_with_few_modes()), tmp_path / "out.sp"
+    model = netlist_mor.fit(data, output, passivity=passivity)
+    assert model.order < 0.5 * 12 * len(model.poles())
+    assert model.error == pytest.approx(rms(model(F) - data.s))
+    assert netlist_mor.verify(data, output).error == pytest.approx(model.error, rel=1e-4)
+    assert model.error <= 1e-3
+    assert largest_gain(model) <= 1 + 1e-9 or not passivity
+    np.testing.assert_allclose(model(2e9), model(2e9).T, atol=1e-10)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netlist_mor.fitting.helpers import with_helpers
+from netlist_mor.fitting.low_rank import holding, may_thin, with_low_ranks
 from netlist_mor.fitting.order import fit_to_target
 from netlist_mor.fitting.problem import Problem, Solution, solve
 from netlist_mor.fitting.weights import relaxed
@@ -15,8 +16,12 @@ from netlist_mor.models.samples import rms
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.passivity.enforcement import enforce_passivity, gramian_freedom
 from netlist_mor.passivity.gain import clip_gain
+from netlist_mor.passivity.perturbation import MAX_STEPS
 
 _ATTEMPTS = 8
+_SLACK = 0.15
+_HASTE = 40  # steps of an enforcement that we can do without
+_WORTHWHILE = 0.75
 
 
 @dataclass(frozen=True)
@@ -48,26 +53,84 @@ class Fitter:
             problem = replace(problem, weights=relaxed(problem.weights, solution.residuals, problem.target))
             solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
         if self.norm is None:
-            return Attempt(solution.model, solution.error, solution)
-        return self._make_passive(problem, solution, strict, may_relax)
+            plain = Attempt(solution.model, solution.error, solution)
+        else:
+            plain = self._make_passive(problem, solution, strict, may_relax)
+        return self._thinned(problem, plain, strict, may_relax) or plain
+
+    def _thinned(self, problem: Problem, plain: Attempt, weights: Array, is_guide: bool) -> Attempt | None:
+        """With residues of low rank. None unless that is as good as `plain`, with far fewer sources."""
+        if self.norm not in (None, "band") or plain.error > self.goal:
+            return None
+        strict, solution = replace(problem, weights=weights), plain.unconstrained
+        if not may_thin(strict, solution.poles):
+            return None
+        most, slack = _WORTHWHILE * plain.model.sources, _SLACK * problem.target
+        if with_low_ranks(strict, plain.model, self.goal).model.sources > most:
+            return None
+        self.progress("lowering ranks", 0.0)
+        starts = [plain.model]
+        if solution.error <= problem.target:  # above the noise, a closer fit leaves more room
+            order = min(self.max_order, solution.poles.order * 3 // 2 + 2)
+            closer = fit_to_target(
+                replace(problem, target=0.4 * problem.target), order, self.pool, solution.poles
+            )
+            if self.norm is None:
+                starts.append(closer.model)
+            else:  # what is frozen must be passive already
+                starts.append(
+                    self._enforced(problem, solve(problem, closer.poles), weights, slack, is_guide, _HASTE)[
+                        0
+                    ].model
+                )
+
+        def thinned(start: Rational, share: float) -> Solution:
+            room = max(
+                problem.target**2 - rms(problem.residuals(start)) ** 2, (0.4 * self.goal) ** 2 * is_guide
+            )
+            return with_low_ranks(strict, start, float(np.sqrt(share * room)))
+
+        for share in (1.0,) if self.norm is None else (0.9, 0.3):
+            thin = min((thinned(start, share) for start in starts), key=lambda each: each.model.sources)
+            if thin.model.sources > most:
+                break
+            if self.norm is None:
+                latest = Attempt(thin.model, rms(problem.residuals(thin.model)), solution)
+            else:
+                latest = self._enforced(problem, thin, weights, slack, is_guide, _HASTE)[0]
+            if latest.error <= self.goal:
+                return replace(latest, unconstrained=solution)
+        return None
+
+    def _enforced(
+        self,
+        problem: Problem,
+        solution: Solution,
+        weights: Array,
+        slack: float,
+        is_guide: bool,
+        steps: int = MAX_STEPS,
+    ) -> tuple[Attempt, Array]:
+        """The margins may cost an error of `slack`. Also the frequencies at which passivity binds."""
+        slack *= np.sqrt(problem.data.size)
+        model, binding = enforce_passivity(
+            *self._start(problem, solution, weights), slack, self.pool, self.progress, steps
+        )
+        error = rms(problem.residuals(model))
+        # Impedance weights only guide: what is promised is the plain error.
+        is_near = (
+            is_guide and error <= 2 * self.goal and rms(model.response(problem.f) - problem.data) <= self.goal
+        )
+        return Attempt(model, min(error, self.goal) if is_near else error, solution), binding
 
     def _make_passive(self, problem: Problem, solution: Solution, weights: Array, is_guide: bool) -> Attempt:
         """Where passivity costs accuracy, add poles where it binds; otherwise fit more closely."""
         best: Attempt | None = None
-        slack, setbacks = 0.15 * problem.target * np.sqrt(problem.data.size), 0
+        slack, setbacks = _SLACK * problem.target, 0
         for _ in range(_ATTEMPTS):
-            model, binding = enforce_passivity(
-                *self._start(problem, solution, weights), slack, self.pool, self.progress
-            )
-            latest = Attempt(model, rms(problem.residuals(model)), solution)
-            # Impedance weights only guide: what is promised is the plain error.
-            is_near = (
-                is_guide
-                and latest.error <= 2 * self.goal
-                and rms(model.response(problem.f) - problem.data) <= self.goal
-            )
-            if latest.error <= self.goal or is_near:
-                return replace(latest, error=min(latest.error, self.goal))
+            latest, binding = self._enforced(problem, solution, weights, slack, is_guide)
+            if latest.error <= self.goal:
+                return latest
             if best is None or latest.error < 0.97 * best.error:
                 best, setbacks = latest, 0
             else:
@@ -94,9 +157,9 @@ class Fitter:
     def _start(self, problem: Problem, solution: Solution, weights: Array) -> tuple[Rational, Array]:
         """The model to perturb, and the directions in which it may move, at a cost set by `weights`."""
         if weights is not problem.weights:
-            solution = replace(
-                solution, freedom=solve(replace(problem, weights=weights), solution.poles).freedom
-            )
+            freedom = solve(replace(problem, weights=weights), solution.poles).freedom
+            frozen = np.flatnonzero(~solution.freedom[0, :-1].any(axis=1))
+            solution = replace(solution, freedom=holding(freedom, frozen))
         if self.norm == "band" or not solution.poles.order:
             return solution.model, solution.freedom
         # The Gramian norm cannot move the constant term, so that is made passive first, at the least error.

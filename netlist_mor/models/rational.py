@@ -7,6 +7,8 @@ import numpy as np
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.statespace import StateSpace
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Poles:
@@ -57,13 +59,29 @@ class Rational:
     def response(self, f: Array) -> Array:
         return combine(self.poles.basis(f), self.coefficients)
 
+    @property
+    def sources(self) -> int:
+        """The size of its circuit."""
+        return self.state_space().element_count
+
     def state_space(self) -> StateSpace:
-        """A state for each pole and input, which peaks at about one volt per volt."""
+        """For each pole a state per input, or as many as the rank of its residue if that is under half.
+
+        Each peaks at about one volt per volt.
+        """
         poles, D = self.poles.values, self.coefficients[-1]
-        ports = len(D)
+        residues, ports = self.poles.residues(self.coefficients), len(D)
+        lefts, rights = residues.copy(), np.tile(np.eye(ports, dtype=complex), (len(poles), 1, 1))
+        sizes = np.linalg.svd(residues, compute_uv=False)
+        ranks = (sizes > _ROUNDING * sizes[:, :1]).sum(axis=1)
+        for k in np.flatnonzero(2 * ranks < ports):
+            U, own, rights[k] = np.linalg.svd(residues[k] if poles[k].imag else residues[k].real)
+            lefts[k] = U * own * (np.arange(ports) < ranks[k])
         damping = np.repeat(-poles.real, ports)
-        left = self.poles.residues(self.coefficients).swapaxes(0, 1).reshape(ports, -1) / damping
-        right = np.tile(np.eye(ports), (len(poles), 1)) * damping[:, None]
+        left, right = (
+            lefts.swapaxes(0, 1).reshape(ports, -1) / damping,
+            rights.reshape(-1, ports) * damping[:, None],
+        )
         used = left.any(axis=0)
         return StateSpace.from_modes(np.repeat(poles, ports)[used], left[:, used], right[used], D)
 

@@ -15,6 +15,7 @@ from netlist_mor.models.rational import Poles, Rational
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.passivity.cuts import CuttingPlanes
 from netlist_mor.passivity.gain import Gain, local_maxima, pole_grid
+from netlist_mor.passivity.perturbation import MAX_STEPS
 from netlist_mor.passivity.splitting import Splitting
 from netlist_mor.passivity.verdict import check_passivity
 
@@ -40,7 +41,12 @@ def gramian_freedom(poles: Poles, *, keep_dc: bool) -> Array:
 
 
 def enforce_passivity(
-    model: Rational, freedom: Array, slack: float, pool: Pool, progress: Progress = silent
+    model: Rational,
+    freedom: Array,
+    slack: float,
+    pool: Pool,
+    progress: Progress = silent,
+    steps: int = MAX_STEPS,
 ) -> tuple[Rational, Array]:
     """A model that is proved passive, and the frequencies at which that cost the most.
 
@@ -52,6 +58,7 @@ def enforce_passivity(
         if ports <= _FEW_PORTS
         else Splitting(model, freedom, slack, pool)
     )
+    solver.steps_left = steps
     grid = np.append(pole_grid(model.poles.values), np.inf)
     current, best, least = model, model, np.inf
     for count in range(_ROUNDS if freedom.size else 0):

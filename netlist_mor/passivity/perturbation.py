@@ -12,7 +12,7 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Rational, stacked
 
 _MAX_MARGIN = 0.01
-_MAX_STEPS = 200
+MAX_STEPS = 200
 
 
 class Perturbation(ABC):
@@ -26,7 +26,7 @@ class Perturbation(ABC):
         self._freedom = freedom
         self._slack = slack
         self._margin_scale = 1.0
-        self.steps_left = _MAX_STEPS
+        self.steps_left = MAX_STEPS
         self._ports = ports = len(model.coefficients[0])
         self._is_reciprocal = np.array_equal(model.coefficients, model.coefficients.swapaxes(1, 2))
         self._y = np.zeros((len(freedom), freedom.shape[2], ports**2 // len(freedom)))

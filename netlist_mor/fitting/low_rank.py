@@ -1,0 +1,138 @@
+"""Residues of low rank, where that costs little error.
+
+In a circuit, a full residue takes P² sources and one of rank r takes 2Pr. Pole by pole, the residue that
+saves the most for its error is truncated and frozen, and the free ones make up for it as well as they can.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netlist_mor.fitting.problem import Problem, Solution, solve
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.rational import Poles, Rational
+from netlist_mor.models.samples import transposed
+
+_FEWEST_PORTS, _MOST_POLES = 8, 200
+_PRICES = 5
+_SWEEPS = 8
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The `ranks` of the frozen poles, and by how much they raise the sum of squared errors."""
+
+    ranks: dict[int, int]
+    model: Rational
+    cost: float
+
+
+def may_thin(problem: Problem, poles: Poles) -> bool:
+    return problem.ports >= _FEWEST_PORTS and 0 < poles.order <= _MOST_POLES and len(problem.weights) == 1
+
+
+def with_low_ranks(problem: Problem, start: Rational, change: float) -> Solution:
+    """Within the RMS `change` of `start`. Its `freedom` moves only the residues that stay full."""
+    budget, poles = change**2 * problem.data.size, start.poles
+    solution = replace(solve(problem, poles), model=start, residuals=problem.residuals(start))
+    covariance = solution.freedom[0] @ solution.freedom[0].T
+    price, low, high = 16 * budget / (poles.order * problem.ports**2), 0.0, 0.0
+    choices: list[_Choice] = []
+    for _ in range(_PRICES):
+        try:
+            found = _polished(start, covariance, *_greedy(start, covariance, price))
+        except np.linalg.LinAlgError:  # poles that all but coincide
+            break
+        if found.cost > budget:
+            high = price
+        else:
+            low, choices = price, [*choices, found]
+        price = float(np.sqrt(low * high)) or price * (4 if low else 1 / 6)
+    best = min(choices, key=lambda choice: choice.model.sources, default=None)
+    if best is None or not best.ranks:
+        return solution
+
+    def mirrored(matrices: Array) -> Array:
+        return (matrices + transposed(matrices)) / 2 if problem.is_reciprocal else matrices
+
+    model = Rational(poles, mirrored(best.model.coefficients))
+    for pole, rank in best.ranks.items():  # the mirror image differs by rounding, which would add to the rank
+        rows = _rows(poles, pole)
+        model.coefficients[rows] = mirrored(_truncated(model.coefficients[rows], rank))
+    frozen = np.concatenate([_rows(poles, pole) for pole in best.ranks])
+    return Solution(model, holding(solution.freedom, frozen), problem.residuals(model))
+
+
+def holding(freedom: Array, rows: Array) -> Array:
+    """What is left of `freedom` if the coefficients `rows` must not move."""
+    if not len(rows):
+        return freedom
+    left = freedom @ np.linalg.svd(freedom[0, rows])[2][len(rows) :].T
+    left[:, rows] = 0
+    return np.asarray(left)
+
+
+def _rows(poles: Poles, pole: int) -> list[int]:
+    return [pole, len(poles.values) + int(poles.is_pair[:pole].sum())][: 1 + int(poles.is_pair[pole])]
+
+
+def _residue(rows: Array) -> Array:
+    return np.asarray(rows[0] if len(rows) == 1 else rows[0] + 1j * rows[1])
+
+
+def _truncated(rows: Array, rank: int) -> Array:
+    U, sizes, Vh = np.linalg.svd(_residue(rows))
+    residue = (U[:, :rank] * sizes[:rank]) @ Vh[:rank]
+    return np.array([residue.real, residue.imag][: len(rows)])
+
+
+def _greedy(model: Rational, covariance: Array, price: float) -> tuple[dict[int, int], Array]:
+    """The ranks and the coefficients. `price` is the squared error that one source is worth."""
+    coefficients, covariance, ports = model.coefficients.copy(), covariance.copy(), len(model.coefficients[0])
+    free = {pole: _rows(model.poles, pole) for pole in range(len(model.poles.values))}
+    candidates, ranks = np.arange(1, (ports + 1) // 2), {}
+
+    def offer(pole: int) -> tuple[float, int, int]:
+        rows = free[pole]
+        sizes = np.linalg.svd(_residue(coefficients[rows]), compute_uv=False)
+        weight = np.linalg.inv(covariance[np.ix_(rows, rows)]).trace() / len(rows) ** 2
+        gains = (
+            price * ports * (ports - 2 * candidates) - weight * np.cumsum(sizes[::-1] ** 2)[::-1][candidates]
+        )
+        return len(rows) * gains.max(), pole, int(candidates[gains.argmax()])
+
+    offers = sorted(map(offer, free))
+    while offers:  # an offer gets worse as others are taken, so only the best is looked at again
+        gain, pole, rank = latest = offer(offers.pop()[1])
+        if offers and 0 < gain < 0.98 * offers[-1][0]:
+            offers = sorted([*offers, latest])
+        elif gain > 0:
+            rows, ranks[pole] = free[pole], rank
+            pull = np.linalg.solve(covariance[np.ix_(rows, rows)], covariance[rows]).T
+            coefficients += np.tensordot(pull, _truncated(coefficients[rows], rank) - coefficients[rows], 1)
+            covariance -= pull @ covariance[rows]
+    return ranks, coefficients
+
+
+def _polished(model: Rational, covariance: Array, ranks: dict[int, int], coefficients: Array) -> _Choice:
+    """Each frozen residue in turn moves to the best one of its rank, given the others."""
+    if not ranks:
+        return _Choice(ranks, model, 0.0)
+    groups = [_rows(model.poles, pole) for pole in ranks]
+    frozen = np.concatenate(groups)
+    places = np.split(np.arange(len(frozen)), np.cumsum([len(rows) for rows in groups])[:-1])
+    metric, own, start = (
+        np.linalg.inv(covariance[np.ix_(frozen, frozen)]),
+        coefficients[frozen],
+        model.coefficients[frozen],
+    )
+    for _ in range(_SWEEPS):
+        for place, rank in zip(places, ranks.values(), strict=True):
+            step = np.tensordot(metric[place], own - start, 1) / np.linalg.norm(
+                metric[np.ix_(place, place)], 2
+            )
+            own[place] = _truncated(own[place] - step, rank)
+    slope = np.tensordot(metric, own - start, 1)
+    coefficients = model.coefficients + np.tensordot(covariance[:, frozen], slope, 1)
+    coefficients[frozen] = own
+    return _Choice(ranks, Rational(model.poles, coefficients), float(np.vdot(slope, own - start)))
