@@ -1,22 +1,13 @@
-"""Parametric reduction of the stand-ins for the paper's Table II.
-
-python benchmarks/parametric.py [lines | spiral | heat | mesh | paper [CANDIDATES]]
-
-`lines` ends with 10,000 fresh points, solved by a ladder recursion. `paper` runs Algorithm 1 beside the
-default.
-"""
+"""Parametric reduction of the stand-ins for the paper's Table II, and the paper's Algorithm 1."""
 
 import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "examples"))
-
-import generate
 import numpy as np
 import table_two
+from common import generate
 
 import netlist_mor
 
@@ -56,23 +47,20 @@ def fresh_error(model: netlist_mor.Model, count: int = 10_000) -> float:
     return max(np.abs((admittance + 1 / load) / (ours + 1 / load) - 1).max() for load in (1, 50, 2000))
 
 
-def main(case: str, candidates: int = 4800) -> None:
-    if case in ("lines", "paper"):
-        options = {"fmax": 1e11, "candidates": candidates}
-        times = []
-        for method in ("adaptive", "paper")[: 1 + (case == "paper")]:
-            model, seconds = timed(f"lines, {method}", table_two.lines_netlist(), method=method, **options)
-            print(f"  worst of 10,000 fresh points: {fresh_error(model):.2%}", flush=True)
-            times.append(seconds)
-        if case == "paper":
-            print(f"default against Algorithm 1, at {candidates} candidates: {times[1] / times[0]:.0f}x")
-    elif case == "mesh":
-        timed("3-D mesh of 28,800 nodes", generate.varied_mesh(60, layers=8))
-    else:
-        matrices, vary, (fmin, fmax) = getattr(table_two, case)()
-        timed(case, matrices, vary=vary, fmin=fmin, fmax=fmax)
+def lines(method: str = "adaptive") -> float:
+    model, seconds = timed("lines", table_two.lines_netlist(), method=method, fmax=1e11, candidates=4800)
+    print(f"  worst of 10,000 fresh points, by a ladder recursion: {fresh_error(model):.2%}", flush=True)
+    return seconds
 
 
-if __name__ == "__main__":
-    for each in sys.argv[1:2] or ["lines", "spiral", "heat", "mesh"]:
-        main(each, *map(int, sys.argv[2:]))
+def stand_ins() -> None:
+    lines()
+    for make in (table_two.spiral, table_two.heat):
+        matrices, vary, (fmin, fmax) = make()
+        timed(make.__name__, matrices, vary=vary, fmin=fmin, fmax=fmax)
+    timed("3-D mesh", generate.varied_mesh(60, layers=8))
+
+
+def against_algorithm_one() -> None:
+    ours = lines()
+    print(f"Algorithm 1 takes {lines('paper') / ours:.0f}x as long")

@@ -1,52 +1,16 @@
 """`stats` against ngspice, on trees with four log-normal variables; and its memory.
 
-python benchmarks/stats.py [accuracy | memory | large]
-
 The reference is a Gauss-Hermite quadrature over 81 ngspice runs. The time of 4,000 runs is 4,000 times the
 mean of five.
 """
 
 import itertools
-import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "examples"))
-
-import generate
 import numpy as np
+from common import command, generate
 
 from netlist_mor.simulators.ngspice import simulate
-
-
-def command(deck: str, *options: str) -> tuple[dict, float, float]:
-    """The result, the seconds and the peak megabytes of one whole process."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "deck.sp").write_text(deck)
-        start = time.perf_counter()
-        words = [
-            sys.executable,
-            "-m",
-            "netlist_mor",
-            "stats",
-            "deck.sp",
-            "--json",
-            "out.json",
-            "--quiet",
-            *options,
-        ]
-        with subprocess.Popen(words, cwd=folder) as process:
-            usage = os.wait4(process.pid, 0)[2]
-        return (
-            json.loads(Path(folder, "out.json").read_text()),
-            time.perf_counter() - start,
-            usage.ru_maxrss / 1024,
-        )
 
 
 def ngspice_delay(deck: str, stop: float, xi: tuple[float, ...]) -> float:
@@ -68,7 +32,8 @@ def accuracy() -> None:
     weight = np.prod(list(itertools.product(weights / weights.sum(), repeat=4)), axis=1)
     for size, inductive in itertools.product((100, 500, 5500), (False, True)):
         deck = generate.random_tree(size, inductive)
-        result, seconds, _ = command(deck)
+        done = command("stats", deck)
+        result, seconds = done.result, done.seconds
         saved = deck.replace(".print tran", ".save")
         one_run = np.mean([simulate(saved).seconds for _ in range(5)])
         stop = 50e-12 + 2.5 * result["measures"]["delay"]["nominal"]
@@ -89,21 +54,16 @@ def accuracy() -> None:
 
 
 def memory() -> None:
-    base = command(generate.random_grid(4, 4), "--order", "2")[2]
-    print(f"the interpreter and its libraries: {base:.0f} MB")
-    for solver in ("full", "incomplete", "direct"):
-        result, seconds, peak = command(generate.random_grid(74, 4), "--order", "2", "--solver", solver)
+    print(f"the interpreter and its libraries: {command('stats', generate.random_grid(4)).megabytes:.0f} MB")
+    for order, solver in itertools.product((2, 3), ("full", "direct")):
+        done = command("stats", generate.random_grid(74), "--order", order, "--solver", solver)
         print(
-            f"5,476 nodes, {solver}: {peak:.0f} MB, {seconds:.1f} s, deviation "
-            f"{result['measures']['delay']['std']:.5g}"
+            f"5,476 nodes, order {order}, {solver}: {done.megabytes:.0f} MB, {done.seconds:.1f} s", flush=True
         )
 
 
 def large() -> None:
-    result, seconds, peak = command(generate.random_grid(317, 10), "--method", "chaos")
-    print(f"100,489 nodes, 10 variables: {peak:.0f} MB, {seconds:.0f} s; {result['method']}")
-
-
-if __name__ == "__main__":
-    for name in sys.argv[1:] or ["accuracy", "memory", "large"]:
-        {"accuracy": accuracy, "memory": memory, "large": large}[name]()
+    done = command("stats", generate.random_grid(317, 10), "--method", "chaos")
+    print(
+        f"100,489 nodes, 10 variables: {done.megabytes:.0f} MB, {done.seconds:.0f} s; {done.result['method']}"
+    )

@@ -1,0 +1,86 @@
+"""Measures the product beside its peers, in one run.
+
+python benchmarks/run.py [SECTION...]
+
+It needs the extras [bench,mpi]. The variable CORPUS names a folder of public benchmark files, and NGSPICE_NEW
+a second ngspice; what needs them is skipped otherwise. All sections together take about an hour.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import fitting
+import parametric
+import projection
+import scaling
+import stats
+from common import generate, in_turns, process
+
+import netlist_mor
+from netlist_mor.simulators import ngspice
+
+
+def start() -> None:
+    def quietly(code: str) -> None:
+        process(sys.executable, "-c", f"import io, sys; sys.stdout = io.StringIO(); {code}")
+
+    numpy, ours = in_turns(
+        lambda: quietly("import numpy"),
+        lambda: quietly("from netlist_mor.cli.main import main; main(['--help'])"),
+        rounds=9,
+    )
+    print(f"--help: {ours:.3f} s, {ours / numpy:.2f}x the import of numpy")
+
+
+def gain() -> None:
+    """The deck's own run, or a pulse into each subcircuit."""
+    for name in ("bus", "mesh", "supply", "rc_pair", "rlc_line", "grid_deck"):
+        text = generate.CIRCUITS[name]()
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "in.sp").write_text(text)
+            result = netlist_mor.reduce(Path(folder, "in.sp"))
+        part, texts = result.parts[0], (text, result.netlist)
+        for os.environ["NGSPICE"] in fitting.simulators():
+            if name == "grid_deck":
+                before, after = (
+                    ngspice.simulate(each.replace(".tran", f"{fitting.klu()}\n.tran")).seconds
+                    for each in texts
+                )
+            else:
+                before, after = (fitting.simulation_time(each, part.ports, 1e10) for each in texts)
+            sizes = f"{part.elements_before:,} -> {part.elements_after:,} elements, error {result.error:.2%}"
+            print(
+                f"{name}, {sizes}, {ngspice.version()}: {before:.2f} s -> {after:.3f} s, "
+                f"{before / after:.0f}x",
+                flush=True,
+            )
+
+
+SECTIONS = {
+    "start": start,
+    "parsing": projection.parsing,
+    "pymor": projection.against_pymor,
+    "floor": projection.against_the_floor,
+    "gain": gain,
+    "scikit-rf": fitting.against_scikit_rf,
+    "subcircuits": fitting.subcircuits,
+    "check": fitting.passivity_check,
+    "155-ports": fitting.largest,
+    "table-two": parametric.stand_ins,
+    "algorithm-one": parametric.against_algorithm_one,
+    "stats": stats.accuracy,
+    "stats-memory": stats.memory,
+    "stats-large": stats.large,
+    "workers": scaling.threads_and_ranks,
+    "ranks": scaling.large_mesh,
+    "size": scaling.ten_times,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"there is no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+    for section in sys.argv[1:] or SECTIONS:
+        print(f"## {section}", flush=True)
+        SECTIONS[section]()
