@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from netlist_mor.fitting.problem import Problem, solve
+from netlist_mor.fitting.problem import Problem
+from netlist_mor.fitting.residues import solve
 from netlist_mor.models.rational import Poles, Rational
 from netlist_mor.models.statespace import StateSpace
 from netlist_mor.numerics.pool import SERIAL
@@ -110,7 +111,7 @@ def test_enforcement_ends_passive_and_beats_scaling(seed, norm):
     model = replace(model, coefficients=model.coefficients * 1.1 / peak_gain(model))
     f = np.append(0, np.geomspace(1e4, 1e10, 2000)) if norm == "band" else np.linspace(0, 3e10, 50_000)
     data = model.response(f)
-    freedom = solve(Problem(f, data, np.ones((1, len(f))), 1e-4), model.poles).freedom
+    freedom = solve(Problem(f, data, np.ones((1, len(f))), 1e-4), model.poles, SERIAL).freedom
     freedom = freedom if norm == "band" else gramian_freedom(model.poles, keep_dc=False) * np.sqrt(2 * f[1])
     passive, _ = enforce_passivity(model, freedom, 1e-3 * np.linalg.norm(data), SERIAL)
     assert peak_gain(passive) <= 1

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netlist_mor.models.arrays import Array
 from netlist_mor.models.samples import Samples, rms, transposed
+from netlist_mor.numerics.batches import in_batches
+from netlist_mor.numerics.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -26,17 +29,29 @@ class Diagnosis:
         return self.fast_turns > 0.02
 
 
-def diagnose(samples: Samples) -> Diagnosis:
+def diagnose(samples: Samples, pool: Pool) -> Diagnosis:
     """Data is *active* if its gain is more than a flaw of calibration: well above 1, or above it widely."""
     S = samples.s
-    sizes = np.sqrt(np.maximum(np.linalg.eigvalsh(transposed(S).conj() @ S), 0))
+    squares = in_batches(
+        lambda part: np.linalg.eigvalsh(transposed(part).conj() @ part), S, samples.ports, pool
+    )
+    sizes = np.sqrt(np.maximum(squares, 0))
     gains = sizes[:, -1]
-    steps = S[1:] * S[:-1].conj()
+
+    def sums(which: Array) -> Array:
+        part = S[which]
+        steps = part * S[np.maximum(which - 1, 0)].conj() * (which > 0)[:, None, None]
+        lengths = np.abs(steps)
+        return np.array(
+            [[rms(part - transposed(part)) ** 2 * len(part), lengths[steps.real < 0].sum(), lengths.sum()]]
+        )
+
+    asymmetry, turning, total = in_batches(sums, np.arange(len(S)), samples.ports, pool).sum(axis=0)
     return Diagnosis(
         peak_gain=float(gains.max()),
         peak_frequency=float(samples.f[gains.argmax()]),
         excess=rms(np.maximum(sizes - 1, 0)) / float(np.sqrt(samples.ports)),
         is_active=bool(np.mean(gains > 1.25) >= 0.02 or np.mean(gains > 1.05) >= 0.3),
-        asymmetry=rms(S - transposed(S)) / 2,
-        fast_turns=float(np.abs(steps[steps.real < 0]).sum() / (np.abs(steps).sum() + 1e-300)),
+        asymmetry=float(np.sqrt(asymmetry / len(S))) / 2,
+        fast_turns=float(turning / (total + 1e-300)),
     )

@@ -4,11 +4,11 @@ In a circuit, a full residue takes P² sources and one of rank r takes 2Pr. Pole
 saves the most for its error is truncated and frozen, and the free ones make up for it as well as they can.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from netlist_mor.fitting.problem import Problem, Solution, solve
+from netlist_mor.fitting.problem import Problem
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Poles, Rational
 from netlist_mor.models.samples import transposed
@@ -31,17 +31,19 @@ def may_thin(problem: Problem, poles: Poles) -> bool:
     return problem.ports >= _FEWEST_PORTS and 0 < poles.order <= _MOST_POLES and len(problem.weights) == 1
 
 
-def with_low_ranks(problem: Problem, start: Rational, change: float) -> Solution:
-    """Within the RMS `change` of `start`. Its `freedom` moves only the residues that stay full."""
-    budget, poles = change**2 * problem.data.size, start.poles
-    solution = replace(solve(problem, poles), model=start, residuals=problem.residuals(start))
-    covariance = solution.freedom[0] @ solution.freedom[0].T
+def with_low_ranks(
+    problem: Problem, start: Rational, freedom: Array, change: float
+) -> tuple[Rational, Array]:
+    """Within the RMS `change` of `start`; and what is left of `freedom`: the residues that stay full."""
+    budget, poles, covariance = change**2 * problem.data.size, start.poles, freedom[0] @ freedom[0].T
     price, low, high = 16 * budget / (poles.order * problem.ports**2), 0.0, 0.0
     choices: list[_Choice] = []
     for _ in range(_PRICES):
         try:
             found = _polished(start, covariance, *_greedy(start, covariance, price))
         except np.linalg.LinAlgError:  # poles that all but coincide
+            break
+        if not found.ranks and not high and low:
             break
         if found.cost > budget:
             high = price
@@ -50,7 +52,7 @@ def with_low_ranks(problem: Problem, start: Rational, change: float) -> Solution
         price = float(np.sqrt(low * high)) or price * (4 if low else 1 / 6)
     best = min(choices, key=lambda choice: choice.model.sources, default=None)
     if best is None or not best.ranks:
-        return solution
+        return start, freedom
 
     def mirrored(matrices: Array) -> Array:
         return (matrices + transposed(matrices)) / 2 if problem.is_reciprocal else matrices
@@ -60,13 +62,11 @@ def with_low_ranks(problem: Problem, start: Rational, change: float) -> Solution
         rows = _rows(poles, pole)
         model.coefficients[rows] = mirrored(_truncated(model.coefficients[rows], rank))
     frozen = np.concatenate([_rows(poles, pole) for pole in best.ranks])
-    return Solution(model, holding(solution.freedom, frozen), problem.residuals(model))
+    return model, _holding(freedom, frozen)
 
 
-def holding(freedom: Array, rows: Array) -> Array:
+def _holding(freedom: Array, rows: Array) -> Array:
     """What is left of `freedom` if the coefficients `rows` must not move."""
-    if not len(rows):
-        return freedom
     left = freedom @ np.linalg.svd(freedom[0, rows])[2][len(rows) :].T
     left[:, rows] = 0
     return np.asarray(left)

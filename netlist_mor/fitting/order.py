@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from netlist_mor.fitting.problem import Problem, Solution, solve
+from netlist_mor.fitting.problem import Problem
 from netlist_mor.fitting.relocation import relocate, tamed
+from netlist_mor.fitting.residues import Factored, Solution, solve
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.progress import Progress, silent
 from netlist_mor.models.rational import Poles
@@ -17,7 +18,7 @@ def fit_to_target(
     """The fewest poles found that meet the target; failing that, that reach the noise
     floor or `max_order`.
     """
-    current = solve(problem, start or Poles(np.empty(0, complex)))
+    current = solve(problem, start or Poles(np.empty(0, complex)), pool)
     failed, first_error, history = 0, current.error, [current]
     while current.error > problem.target and (room := max_order - current.poles.order) > 0:
         progress("fitting", float(np.log(first_error / current.error) / np.log(first_error / problem.target)))
@@ -39,16 +40,20 @@ def fit_to_target(
 def _settle(problem: Problem, poles: Poles, pool: Pool, goal: float | None = None) -> Solution:
     """Relocate while that pays, and return the best step."""
     goal = goal or problem.target
-    best = solve(problem, poles)
+    factored = Factored.of(problem, poles, pool)
+    best = factored.solve()
     for step in range(8 if poles.order else 0):
         if best.error <= goal:
             break
-        poles = relocate(problem, poles, pool)
-        latest = solve(problem, poles)
+        factored = Factored.of(problem, relocate(factored), pool)
+        latest = factored.solve()
         gain = best.error / max(latest.error, 1e-300)
         best = latest if gain > 1 else best
         # Go on only while a few more such steps could reach the goal.
-        if step >= (poles.order < 100) + (gain < 1) and max(gain, 1) ** 4 < min(best.error / goal, 4) * 1.01:
+        if (
+            step >= (latest.poles.order < 100) + (gain < 1)
+            and max(gain, 1) ** 4 < min(best.error / goal, 4) * 1.01
+        ):
             break
     return best
 
@@ -56,7 +61,7 @@ def _settle(problem: Problem, poles: Poles, pool: Pool, goal: float | None = Non
 def _with_more_poles(problem: Problem, current: Solution, count: int) -> Poles:
     """New poles at even shares of the error, each about as wide as its share."""
     f = problem.f
-    density = np.sqrt((np.abs(current.residuals) ** 2).sum(axis=(0, 2)))
+    density = np.sqrt(current.squares)
     density = density ** (4 if count <= 4 else 1)
     cumulative = (np.cumsum(density) - density / 2) / density.sum()
     pairs = count // 2
@@ -72,7 +77,7 @@ def _is_only_noise(problem: Problem, before: Solution, after: Solution) -> bool:
     if after.error <= problem.target or not before.poles.order:
         return False
     spare = [max(1, 2 * len(problem.f) - 2 * each.poles.order) for each in (before, after)]
-    return after.error > 0.93 * before.error * np.sqrt(spare[1] / spare[0]) and smoothness(after) < 0.5
+    return after.error > 0.93 * before.error * np.sqrt(spare[1] / spare[0]) and after.smoothness < 0.5
 
 
 def _has_stalled(problem: Problem, history: list[Solution]) -> bool:
@@ -88,13 +93,6 @@ def _has_stalled(problem: Problem, history: list[Solution]) -> bool:
     return rms(latest.model.response(problem.f) - problem.data) < 0.05 * rms(
         problem.data - problem.data.mean(axis=0)
     )
-
-
-def smoothness(solution: Solution) -> float:
-    """How alike the residuals of neighbouring samples are: near 0 for noise, near 1 for missing detail."""
-    residuals = solution.residuals
-    alike = np.abs((residuals[:, 1:] * residuals[:, :-1].conj()).sum(axis=1)).sum()
-    return float(alike / (np.vdot(residuals, residuals).real + 1e-300))
 
 
 def _trim(problem: Problem, best: Solution, failed: int, pool: Pool) -> Solution:

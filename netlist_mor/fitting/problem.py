@@ -1,14 +1,14 @@
-"""The weighted least-squares problem of a fit, and its solution for given poles."""
+"""The weighted least-squares problem of a fit."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Poles, Rational, stacked
-from netlist_mor.models.samples import transposed
+from netlist_mor.models.samples import rms, transposed
+from netlist_mor.numerics.pool import Pool
 
 _SKETCH = 40
 _RESTRAINT = 0.1
@@ -63,20 +63,35 @@ class Problem:
         steps = np.diff(self.f)[np.clip(np.searchsorted(self.f, inner.imag) - 1, 0, len(self.f) - 2)]
         return np.append(f, inner.imag[-inner.real < steps]), weight
 
-    def weighted_basis(self, poles: Poles) -> Array:
-        """By (group, frequency, function): the samples, then the points outside the band."""
-        f, weight = self.outside(poles)
-        weights = np.hstack([self.weights, np.full((len(self.weights), len(f)), weight)])
-        return np.asarray(weights[:, :, None] * poles.basis(np.concatenate([self.f, f])))
+    def matrix(self, poles: Poles, pool: Pool) -> Array:
+        """By (group, row, function): the real and the imaginary parts at the samples, then the same outside.
 
-    def ridge(self, poles: Poles) -> Array:
-        """Rows that keep the problem regular when basis functions nearly coincide."""
-        weight = 1e-4 * self.target * np.sqrt(len(self.f) * self.ports / (poles.order + 1))
-        return np.asarray(weight * np.eye(poles.order + 1))
+        The last rows keep the problem regular when basis functions nearly coincide.
+        """
+        (f, weight), count, size = self.outside(poles), len(self.f), poles.order + 1
+        matrix = np.empty((len(self.weights), 2 * (count + len(f)) + size, size))
 
-    def residuals(self, model: Rational) -> Array:
-        """Weighted, by (group, frequency, entry)."""
-        return np.asarray(self.grouped(model.response(self.f) - self.data) * self.weights[:, :, None])
+        def fill(rows: Array) -> None:
+            part = self.weights[:, rows, None] * poles.basis(self.f[rows])
+            matrix[:, rows], matrix[:, count + rows] = part.real, part.imag
+
+        pool.map(fill, np.array_split(np.arange(count), 2 * (count * size // 60_000) or 1))
+        matrix[:, 2 * count : -size] = weight * stacked(poles.basis(f))
+        matrix[:, -size:] = 1e-4 * self.target * np.sqrt(count * self.ports / size) * np.eye(size)
+        return matrix
+
+    @cached_property
+    def wanted(self) -> Array:
+        """What the first rows of `matrix` should give, by (group, row, entry).
+
+        A given DC point is taken off.
+        """
+        return stacked(
+            self.grouped(self.data if self.dc is None else self.data - self.dc) * self.weights[:, :, None]
+        )
+
+    def error(self, model: Rational) -> float:
+        return rms(self.grouped(model.response(self.f) - self.data) * self.weights[:, :, None])
 
     @cached_property
     def compressed(self) -> Array:
@@ -84,7 +99,7 @@ class Problem:
         responses = self.grouped(self.data)
         if len(responses) > 1:
             return responses
-        weighted = stacked(responses[0] * self.weights[0][:, None])
+        weighted = self.wanted[0] if self.dc is None else stacked(responses[0] * self.weights[0][:, None])
         if weighted.shape[1] > 4 * _SKETCH:
             sketch = np.random.default_rng(0).normal(size=(_SKETCH, len(weighted))) @ weighted
             span = np.linalg.qr(sketch.T)[0]
@@ -93,46 +108,3 @@ class Problem:
         tails = np.sqrt(np.cumsum(sizes[::-1] ** 2)[::-1] / self.data.size)
         rank = int(np.clip((tails > 0.1 * self.target).sum(), 1, _SKETCH))
         return np.asarray(responses @ directions[:rank].T)
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The best residues for some poles.
-
-    Any other coefficients that keep the DC point are those of `model` plus `freedom` @ y, by group, and
-    their sum of squared errors is greater by ‖y‖².
-    """
-
-    model: Rational
-    freedom: Array
-    residuals: Array
-
-    @cached_property
-    def error(self) -> float:
-        return float(np.sqrt(np.vdot(self.residuals, self.residuals).real / self.residuals.size))
-
-    @property
-    def poles(self) -> Poles:
-        return self.model.poles
-
-
-def solve(problem: Problem, poles: Poles) -> Solution:
-    """A given DC point is a constraint: it fixes the constant term once the others are known."""
-    basis, ridge = problem.weighted_basis(poles), problem.ridge(poles)
-    count, free = len(problem.f), np.eye(poles.order + 1)
-    offset = np.zeros((poles.order + 1, problem.ports, problem.ports))
-    data = problem.data
-    if problem.dc is not None:
-        free[-1] = -poles.basis(np.zeros(1))[0].real
-        free, offset[-1], data = free[:, :-1], problem.dc, data - problem.dc
-    coefficients, freedom = [], []
-    for rows, weights, responses in zip(basis, problem.weights, problem.grouped(data), strict=True):
-        matrix = np.vstack([stacked(rows[:count]), stacked(rows[count:]), ridge])
-        matrix = matrix if problem.dc is None else matrix[:, :-1] + np.outer(matrix[:, -1], free[-1])
-        Q, R = scipy.linalg.qr(matrix, mode="economic", check_finite=False)
-        projected = Q[: 2 * count].T @ stacked(responses * weights[:, None])
-        coefficients.append(free @ scipy.linalg.solve_triangular(R, projected, check_finite=False))
-        freedom.append(scipy.linalg.solve_triangular(R, free.T, trans="T", check_finite=False).T)
-    found = offset + problem.matrices(np.array(coefficients))
-    model = Rational(poles, (found + transposed(found)) / 2 if problem.is_reciprocal else found)
-    return Solution(model, np.array(freedom), problem.residuals(model))

@@ -7,7 +7,7 @@ responses at once. Its zeros are the better poles. The numerators are projected 
 import numpy as np
 import scipy.linalg
 
-from netlist_mor.fitting.problem import Problem
+from netlist_mor.fitting.residues import Factored
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Poles, stacked
 from netlist_mor.numerics.pool import Pool
@@ -16,17 +16,9 @@ _FARTHEST = 1e4  # times the top of the band
 _GRAM_PRECISION = 2e-5  # below this relative error, normal equations lose the answer in rounding
 
 
-def relocate(problem: Problem, poles: Poles, pool: Pool) -> Poles:
-    count, ridge = len(problem.f), problem.ridge(poles)
-    basis = problem.weighted_basis(poles)
-    factors = [
-        scipy.linalg.qr(
-            np.vstack([stacked(rows[:count]), stacked(rows[count:]), ridge]),
-            mode="economic",
-            check_finite=False,
-        )
-        for rows in basis
-    ]
+def relocate(factored: Factored) -> Poles:
+    problem, poles, factors, pool = factored.problem, factored.poles, factored.factors, factored.pool
+    count = len(problem.f)
     responses = problem.compressed
     size = np.linalg.norm(responses * problem.weights[:, :, None]) / np.sqrt(problem.data.size)
     R = factors[0][1]
@@ -42,7 +34,7 @@ def relocate(problem: Problem, poles: Poles, pool: Pool) -> Poles:
         roots = pool.share(lambda task: _remainder(task[0], task[1][:, None] * whitened), tasks)
         root = _triangle(np.vstack(roots))
     # Relaxation: fix the mean of Re σ rather than its value at infinity.
-    mean = scipy.linalg.solve_triangular(R, problem.weights[0] ** 2 @ poles.basis(problem.f).real, trans="T")
+    mean = problem.weights[0] @ factors[0][0][:count]
     root = root + np.diag(np.where(root.diagonal() == 0, 1e-150, 0))
     sigma = scipy.linalg.solve_triangular(root, mean, trans="T")
     sigma = scipy.linalg.solve_triangular(root, sigma / np.abs(sigma).max())
@@ -58,8 +50,11 @@ def _root_from_gram(Q: Array, responses: Array, pool: Pool) -> Array:
         overlap = Q.T @ stacked(h[:, None] * basis)
         return np.asarray(overlap.T @ overlap)
 
-    scaled = Q * np.tile(np.linalg.norm(responses, axis=1), 2)[:, None]
-    total = scaled.T @ scaled
+    def squared(half: Array) -> Array:
+        scaled = half * np.linalg.norm(responses, axis=1)[:, None]
+        return np.asarray(scaled.T @ scaled)
+
+    total = np.add(*pool.share(squared, (real, imaginary)))
     gram = total - sum(pool.share(explained, responses.T))
     return np.linalg.cholesky(gram + (1e-13 * np.abs(total).sum(axis=0).max() + 1e-300) * np.eye(len(gram))).T
 

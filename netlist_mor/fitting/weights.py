@@ -40,7 +40,8 @@ def _levels(values: Array, z0: Array) -> Array:
 
 def is_supply(samples: Samples) -> bool:
     """At a third of the samples or more, some port is under 1 Ω with the other ports open, or shorted."""
-    opened, shorted = np.split(np.abs(immittances(samples.s, samples.z0)[0]), 2, axis=1)
+    some = samples.s[:: 1 + min(samples.s.size // 10**6, len(samples.f) // 30)]
+    opened, shorted = np.split(np.abs(immittances(some, samples.z0)[0]), 2, axis=1)
     lowest = (np.minimum(opened, 1 / (shorted + 1e-300)) * samples.z0).min(axis=1)
     return bool(np.mean(lowest < 1) >= 1 / 3)
 
@@ -63,8 +64,10 @@ def weights(samples: Samples, weighting: str) -> Array:
     return np.ones((1, len(S)))
 
 
-def relaxed(weights: Array, residuals: Array, target: float) -> Array:
-    """`weights`, lowered where the weighted `residuals` show that the data cannot be followed so closely."""
-    padded = np.pad((np.abs(residuals[0]) ** 2).mean(axis=1), 4, mode="edge")
+def relaxed(weights: Array, squares: Array, target: float) -> Array:
+    """`weights`, lowered where the weighted `squares` of the error show that the data cannot be
+    followed so closely.
+    """
+    padded = np.pad(squares, 4, mode="edge")
     local = np.sqrt(np.convolve(padded, np.ones(9) / 9, "valid"))
     return np.asarray(np.maximum(weights * np.minimum(1, 0.5 * target / (local + 1e-300)), 1))

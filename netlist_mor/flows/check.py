@@ -110,7 +110,7 @@ def check(
         elif isinstance(loaded.data, Spef):
             facts, faults = _spef(loaded.data)
         elif isinstance(loaded.data, Samples):
-            facts, faults = _samples(loaded.data)
+            facts, faults = _samples(loaded.data, pool)
         else:
             assert isinstance(loaded.data, Macromodel)
             facts, faults = _model(loaded.data, method, pool)
@@ -225,8 +225,8 @@ def _matrices(system: Descriptor) -> tuple[Facts, list[str]]:
     return facts, faults
 
 
-def _samples(samples: Samples) -> tuple[Facts, list[str]]:
-    found, has_dc = diagnose(samples), bool(samples.f[0] == 0)
+def _samples(samples: Samples, pool: Pool) -> tuple[Facts, list[str]]:
+    found, has_dc = diagnose(samples, pool), bool(samples.f[0] == 0)
     is_passive, is_reciprocal = found.peak_gain <= 1 + _DIGITS, found.asymmetry <= 1e-3
     facts = {
         "format": "Touchstone",

@@ -11,7 +11,6 @@ from netlist_mor.emitters.files import check_target
 from netlist_mor.errors import InputError, PassivityError
 from netlist_mor.fitting.charts import fit_charts
 from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
-from netlist_mor.fitting.order import smoothness
 from netlist_mor.fitting.problem import Problem
 from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply, weights
 from netlist_mor.flows.inputs import Loaded, Source, load
@@ -118,7 +117,7 @@ def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -
         )
     if dc == "exact" and samples.f[0] > 0:
         raise InputError("--dc exact needs a sample at 0 Hz", origin)
-    found = diagnose(samples)
+    found = diagnose(samples, pool)
     if passivity and found.is_active:
         gain = f"a gain of {found.peak_gain:.3g} at {quantity(found.peak_frequency, 'Hz')}"
         raise PassivityError(
@@ -129,8 +128,8 @@ def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -
         weighting = "impedance" if is_supply(samples) and not found.is_active else "uniform"
     problem, goal = _problem(samples, found, aim, weighting, passivity)
     most = min(max_order or MAX_POLES, len(samples.f))
-    fitter = Fitter(goal, most, norm if passivity else None, pool, progress)
-    attempt, is_exact = _best_attempt(fitter, problem, dc, may_relax=weighting == "impedance")
+    fitter = Fitter(goal, most, norm if passivity else None, weighting == "impedance", pool, progress)
+    attempt, is_exact = _best_attempt(fitter, problem, dc)
     system = attempt.model.state_space()
     is_passive = passivity or check_passivity(system, pool=pool).is_passive
     progress("measuring", 0.0)
@@ -205,7 +204,7 @@ def _problem(
     ), goal
 
 
-def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool) -> tuple[Attempt, bool]:
+def _best_attempt(fitter: Fitter, problem: Problem, dc: str) -> tuple[Attempt, bool]:
     """The fit, and whether it holds the DC point.
 
     By default it does, if that is physical and costs little.
@@ -215,11 +214,11 @@ def _best_attempt(fitter: Fitter, problem: Problem, dc: str, *, may_relax: bool)
     point = (point + point.T) / 2 if np.array_equal(problem.data[0], problem.data[0].T) else point
     is_sound = problem.f[0] == 0 and rms(point - problem.data[0]) <= fitter.goal
     if dc == "free" or not (dc == "exact" or is_sound):
-        return fitter.run(problem, may_relax=may_relax), False
-    exact = fitter.run(replace(problem, dc=point), may_relax=may_relax)
+        return fitter.run(problem), False
+    exact = fitter.run(replace(problem, dc=point))
     if dc == "exact" or exact.error <= fitter.goal:
         return exact, True
-    free = fitter.run(problem, may_relax=may_relax)
+    free = fitter.run(problem)
     return (free, False) if free.error <= max(fitter.goal, 0.9 * exact.error) else (exact, True)
 
 
@@ -233,7 +232,7 @@ def _cause(attempt: Attempt, found: Diagnosis, tol: float, most: int, count: int
         return f"{counted(most, 'pole')} are too few; raise --max-order"
     if found.is_undersampled or attempt.model.poles.order >= 0.9 * count:
         return "the data has too few samples for its detail"
-    if smoothness(attempt.unconstrained) < 0.5 and attempt.error < 1.5 * attempt.unconstrained.error:
+    if attempt.unconstrained.smoothness < 0.5 and attempt.error < 1.5 * attempt.unconstrained.error:
         return "the data is noisy, and the fit has reached the noise floor"
     return (
         "more poles do not help: the data is noisy, or not quite causal" + " and passive at once" * passivity

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netlist_mor.fitting.helpers import with_helpers
-from netlist_mor.fitting.low_rank import holding, may_thin, with_low_ranks
+from netlist_mor.fitting.low_rank import may_thin, with_low_ranks
 from netlist_mor.fitting.order import fit_to_target
-from netlist_mor.fitting.problem import Problem, Solution, solve
+from netlist_mor.fitting.problem import Problem
+from netlist_mor.fitting.residues import Solution, solve
 from netlist_mor.fitting.weights import relaxed
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.progress import Progress
-from netlist_mor.models.rational import Rational
+from netlist_mor.models.rational import Poles, Rational
 from netlist_mor.models.samples import rms
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.passivity.enforcement import enforce_passivity, gramian_freedom
@@ -35,100 +36,47 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Fitter:
-    """`goal` is the weighted error to reach. `norm` is that of the enforcement, or None for none."""
+    """`goal` is the weighted error to reach. `norm` is that of the enforcement, or None for none.
+
+    If the weights are only a guide, they give way where no model can follow them, and what is promised is
+    the plain error.
+    """
 
     goal: float
     max_order: int
     norm: str | None
+    is_guide: bool
     pool: Pool
     progress: Progress
 
-    def run(self, problem: Problem, *, may_relax: bool) -> Attempt:
-        """With `may_relax`, weights give way where no model can follow them."""
-        strict = problem.weights
-        solution = fit_to_target(problem, self.max_order, self.pool, progress=self.progress)
-        for _ in range(3 * may_relax):
+    def run(self, strict: Problem) -> Attempt:
+        problem, solution = strict, self._fit(strict)
+        for _ in range(3 * self.is_guide):
             if solution.error <= 1.5 * problem.target or problem.weights.max() <= 1:
                 break
-            problem = replace(problem, weights=relaxed(problem.weights, solution.residuals, problem.target))
-            solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
+            problem = replace(problem, weights=relaxed(problem.weights, solution.squares, problem.target))
+            solution = self._fit(problem, solution.poles)
         if self.norm is None:
             plain = Attempt(solution.model, solution.error, solution)
         else:
-            plain = self._make_passive(problem, solution, strict, may_relax)
-        return self._thinned(problem, plain, strict, may_relax) or plain
+            plain = self._make_passive(problem, strict, solution)
+        return self._thinned(problem, strict, plain) or plain
 
-    def _thinned(self, problem: Problem, plain: Attempt, weights: Array, is_guide: bool) -> Attempt | None:
-        """With residues of low rank. None unless that is as good as `plain`, with far fewer sources."""
-        if self.norm not in (None, "band") or plain.error > self.goal:
-            return None
-        strict, solution = replace(problem, weights=weights), plain.unconstrained
-        if not may_thin(strict, solution.poles):
-            return None
-        most, slack = _WORTHWHILE * plain.model.sources, _SLACK * problem.target
-        if with_low_ranks(strict, plain.model, self.goal).model.sources > most:
-            return None
-        self.progress("lowering ranks", 0.0)
-        starts = [plain.model]
-        if solution.error <= problem.target:  # above the noise, a closer fit leaves more room
-            order = min(self.max_order, solution.poles.order * 3 // 2 + 2)
-            closer = fit_to_target(
-                replace(problem, target=0.4 * problem.target), order, self.pool, solution.poles
-            )
-            if self.norm is None:
-                starts.append(closer.model)
-            else:  # what is frozen must be passive already
-                starts.append(
-                    self._enforced(problem, solve(problem, closer.poles), weights, slack, is_guide, _HASTE)[
-                        0
-                    ].model
-                )
+    def _fit(self, problem: Problem, start: Poles | None = None) -> Solution:
+        return fit_to_target(problem, self.max_order, self.pool, start, self.progress)
 
-        def thinned(start: Rational, share: float) -> Solution:
-            room = max(
-                problem.target**2 - rms(problem.residuals(start)) ** 2, (0.4 * self.goal) ** 2 * is_guide
-            )
-            return with_low_ranks(strict, start, float(np.sqrt(share * room)))
-
-        for share in (1.0,) if self.norm is None else (0.9, 0.3):
-            thin = min((thinned(start, share) for start in starts), key=lambda each: each.model.sources)
-            if thin.model.sources > most:
-                break
-            if self.norm is None:
-                latest = Attempt(thin.model, rms(problem.residuals(thin.model)), solution)
-            else:
-                latest = self._enforced(problem, thin, weights, slack, is_guide, _HASTE)[0]
-            if latest.error <= self.goal:
-                return replace(latest, unconstrained=solution)
-        return None
-
-    def _enforced(
-        self,
-        problem: Problem,
-        solution: Solution,
-        weights: Array,
-        slack: float,
-        is_guide: bool,
-        steps: int = MAX_STEPS,
-    ) -> tuple[Attempt, Array]:
-        """The margins may cost an error of `slack`. Also the frequencies at which passivity binds."""
-        slack *= np.sqrt(problem.data.size)
-        model, binding = enforce_passivity(
-            *self._start(problem, solution, weights), slack, self.pool, self.progress, steps
-        )
-        error = rms(problem.residuals(model))
-        # Impedance weights only guide: what is promised is the plain error.
-        is_near = (
-            is_guide and error <= 2 * self.goal and rms(model.response(problem.f) - problem.data) <= self.goal
-        )
-        return Attempt(model, min(error, self.goal) if is_near else error, solution), binding
-
-    def _make_passive(self, problem: Problem, solution: Solution, weights: Array, is_guide: bool) -> Attempt:
+    def _make_passive(self, problem: Problem, strict: Problem, solution: Solution) -> Attempt:
         """Where passivity costs accuracy, add poles where it binds; otherwise fit more closely."""
         best: Attempt | None = None
-        slack, setbacks = _SLACK * problem.target, 0
+        slack, setbacks, is_relaxed = _SLACK * problem.target, 0, problem is not strict
         for _ in range(_ATTEMPTS):
-            latest, binding = self._enforced(problem, solution, weights, slack, is_guide)
+            freedom = (
+                self._freedom(replace(strict, target=problem.target), solution.poles)
+                if is_relaxed
+                else solution.freedom
+            )
+            model, binding = self._enforced(problem, solution.model, freedom, slack)
+            latest = Attempt(model, self._error(problem, model), solution)
             if latest.error <= self.goal:
                 return latest
             if best is None or latest.error < 0.97 * best.error:
@@ -141,10 +89,10 @@ class Fitter:
             slack *= 0.6
             if latest.error > 1.04 * solution.error and setbacks % 2 == 0 and len(binding):
                 count = min(room // 2, max(2, solution.poles.order // 20))
-                solution = solve(problem, with_helpers(solution.poles, binding, problem.f, count))
+                solution = solve(problem, with_helpers(solution.poles, binding, problem.f, count), self.pool)
             else:
                 problem = replace(problem, target=0.85 * min(problem.target, solution.error))
-                solution = fit_to_target(problem, self.max_order, self.pool, solution.poles, self.progress)
+                solution = self._fit(problem, solution.poles)
         assert best is not None
         return best
 
@@ -154,19 +102,77 @@ class Fitter:
         is_at_floor = shortfall > 1.2 and latest.error < 1.02 * latest.unconstrained.error
         return is_at_floor or setbacks > (3 if shortfall < 1.08 else 1 if shortfall < 1.5 else 0)
 
-    def _start(self, problem: Problem, solution: Solution, weights: Array) -> tuple[Rational, Array]:
-        """The model to perturb, and the directions in which it may move, at a cost set by `weights`."""
-        if weights is not problem.weights:
-            freedom = solve(replace(problem, weights=weights), solution.poles).freedom
-            frozen = np.flatnonzero(~solution.freedom[0, :-1].any(axis=1))
-            solution = replace(solution, freedom=holding(freedom, frozen))
-        if self.norm == "band" or not solution.poles.order:
-            return solution.model, solution.freedom
-        # The Gramian norm cannot move the constant term, so that is made passive first, at the least error.
-        coefficients = problem.grouped(solution.model.coefficients)
-        constant = solution.model.coefficients[-1]
-        change = problem.grouped((clip_gain(constant, 1 - 0.1 * problem.target) - constant)[None])
-        pull = solution.freedom @ solution.freedom[:, -1:].swapaxes(1, 2)
-        model = Rational(solution.poles, problem.matrices(coefficients + pull / pull[:, -1:] * change))
-        freedom = gramian_freedom(solution.poles, keep_dc=problem.dc is not None)
-        return model, freedom * np.sqrt(2 * problem.f[-1] / len(problem.f))
+    def _thinned(self, problem: Problem, strict: Problem, plain: Attempt) -> Attempt | None:
+        """With residues of low rank. None unless that reaches the goal too, with far fewer sources."""
+        if self.norm == "gramian" or plain.error > self.goal or not may_thin(strict, plain.model.poles):
+            return None
+        most, starts = (
+            _WORTHWHILE * plain.model.sources,
+            [(plain.model, self._freedom(strict, plain.model.poles))],
+        )
+        if with_low_ranks(strict, *starts[0], self.goal)[0].sources > most:
+            return None
+        self.progress("lowering ranks", 0.0)
+        if plain.unconstrained.error <= problem.target:  # above the noise, a closer fit leaves more room
+            order = min(self.max_order, plain.model.poles.order * 3 // 2 + 2)
+            poles = fit_to_target(
+                replace(problem, target=0.4 * problem.target), order, self.pool, plain.model.poles
+            ).poles
+            freedom = self._freedom(strict, poles)
+            starts.append((self._in_haste(problem, solve(problem, poles, self.pool).model, freedom), freedom))
+        rooms = [
+            max(problem.target**2 - problem.error(start) ** 2, (0.4 * self.goal) ** 2 * self.is_guide)
+            for start, _ in starts
+        ]
+        for share in (1.0,) if self.norm is None else (0.9, 0.3):
+            found = [
+                with_low_ranks(strict, *start, (share * room) ** 0.5)
+                for start, room in zip(starts, rooms, strict=True)
+            ]
+            model, freedom = min(found, key=lambda each: each[0].sources)
+            if model.sources > most:
+                break
+            model = self._in_haste(problem, model, freedom)
+            if (error := self._error(problem, model)) <= self.goal:
+                return replace(plain, model=model, error=error)
+        return None
+
+    def _in_haste(self, problem: Problem, model: Rational, freedom: Array) -> Rational:
+        """Passive if that is asked for, with little effort: there is a model to fall back on."""
+        return (
+            self._enforced(problem, model, freedom, _SLACK * problem.target, _HASTE)[0]
+            if self.norm
+            else model
+        )
+
+    def _freedom(self, problem: Problem, poles: Poles) -> Array:
+        return solve(problem, poles, self.pool).freedom
+
+    def _error(self, problem: Problem, model: Rational) -> float:
+        error = problem.error(model)
+        is_near = (
+            self.is_guide
+            and error <= 2 * self.goal
+            and rms(model.response(problem.f) - problem.data) <= self.goal
+        )
+        return min(error, self.goal) if is_near else error
+
+    def _enforced(
+        self, problem: Problem, model: Rational, freedom: Array, slack: float, steps: int = MAX_STEPS
+    ) -> tuple[Rational, Array]:
+        """The margins may cost an error of `slack`. Also the frequencies at which passivity binds."""
+        if self.norm == "gramian" and model.poles.order:
+            model, freedom = _for_the_gramian(problem, model, freedom)
+        return enforce_passivity(
+            model, freedom, slack * np.sqrt(problem.data.size), self.pool, self.progress, steps
+        )
+
+
+def _for_the_gramian(problem: Problem, model: Rational, freedom: Array) -> tuple[Rational, Array]:
+    """That norm cannot move the constant term, so it is made passive first, at the least error."""
+    constant = model.coefficients[-1]
+    change = problem.grouped((clip_gain(constant, 1 - 0.1 * problem.target) - constant)[None])
+    pull = freedom @ freedom[:, -1:].swapaxes(1, 2)
+    coefficients = problem.matrices(problem.grouped(model.coefficients) + pull / pull[:, -1:] * change)
+    freedom = gramian_freedom(model.poles, keep_dc=problem.dc is not None)
+    return Rational(model.poles, coefficients), freedom * np.sqrt(2 * problem.f[-1] / len(problem.f))

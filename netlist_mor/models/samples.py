@@ -12,7 +12,7 @@ def transposed(matrices: Array) -> Array:
 
 
 def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+    return float(np.sqrt(np.vdot(values, values).real / values.size))
 
 
 def _current_driven(parameter: str, ports: int) -> Array:

@@ -72,7 +72,7 @@ class Basis:
         size = self.size + int(strong.sum())
         if size > self._store.shape[1]:  # untouched columns cost no memory
             store = np.empty((len(block), min(max(3 * size, 16), max(len(block), size))), order="F")
-            store[:, : self.size] = self.vectors
+            self._pool.map(lambda rows: np.copyto(store[rows, : self.size], self.vectors[rows]), self._slabs)
             self._store = store
         self._times(block, directions[:, strong] / np.sqrt(squares[strong]), self._store[:, self.size : size])
         self.size = size

@@ -11,8 +11,9 @@ import numpy as np
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.statespace import StateSpace
+from netlist_mor.numerics.batches import in_batches
 from netlist_mor.numerics.pool import Pool
-from netlist_mor.passivity.gain import LIMIT, Gain, distances, in_batches, norms, pole_grid
+from netlist_mor.passivity.gain import LIMIT, Gain, distances, norms, pole_grid
 from netlist_mor.passivity.hamiltonian import Band
 
 _HALVINGS = 7
@@ -41,7 +42,7 @@ def survey(model: StateSpace, pool: Pool) -> Survey:
     """
     assert model.residues is not None
     poles, residues = (part / (2 * np.pi) for part in model.residues)
-    ports, sizes = len(model.D), norms(residues)
+    ports, sizes = len(model.D), in_batches(norms, residues, len(model.D), pool)
     flat = residues.reshape(len(poles), -1)
     gain = Gain(model.response, ports, pool)
 

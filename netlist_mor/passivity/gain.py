@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from netlist_mor.models.arrays import Array
+from netlist_mor.numerics.batches import in_batches
 from netlist_mor.numerics.pool import Pool
 
 LIMIT = 1 + 1e-9
 """A model is passive if its gain never exceeds this. The allowance is what lets a lossless model pass."""
-
-_ENTRIES = 2**17  # per batch, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -44,14 +43,6 @@ def clip_gain(matrices: Array, limit: Array | float = 1.0) -> Array:
     squares, V = np.linalg.eigh(matrices.conj().swapaxes(-1, -2) @ matrices)
     excess = np.maximum(1 - np.asarray(limit)[..., None] / np.sqrt(np.maximum(squares, 1e-300)), 0)
     return np.asarray(matrices - (matrices @ V * excess[..., None, :]) @ V.conj().swapaxes(-1, -2))
-
-
-def in_batches(task: Callable[[Array], Array], items: Array, ports: int, pool: Pool) -> Array:
-    """`task` on all the items, a bounded number at a time in each thread."""
-    size = int(np.clip(_ENTRIES // ports**2, 1, 512))
-    count = -(-len(items) // size)
-    count += count % 2 * (len(items) * ports**2 > 4096)
-    return np.concatenate(pool.share(task, np.array_split(items, max(1, min(count, len(items))))))
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import numpy as np
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.rational import Rational, stacked
+from netlist_mor.numerics.batches import in_batches
 from netlist_mor.numerics.pool import Pool
-from netlist_mor.passivity.gain import clip_gain, in_batches, norms
+from netlist_mor.passivity.gain import clip_gain, norms
 from netlist_mor.passivity.perturbation import Perturbation
 
 _ITERATIONS = 60

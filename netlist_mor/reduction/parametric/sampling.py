@@ -55,7 +55,7 @@ class Sampler:
         z0 = promise.z0 or 1.0
         mismatch = min(1e6, max([1.0, *(max(load / z0, z0 / load) for load in promise.loads)]))
         lowest = promise.fmin or max(original.slowest / mismatch / 100, 1e-14 * promise.fmax)
-        self.space = Space(promise, ranges, expansion.factors, lowest, original.is_diffusive)
+        self.space = Space(promise, ranges, expansion.factors, lowest, original.is_diffusive, pool)
         self._theta = expansion.factors(generic)[0]
         self._mixing, self._pool, self._progress = expansion.mixing, pool, progress
 

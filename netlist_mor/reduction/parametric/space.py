@@ -8,6 +8,7 @@ from netlist_mor.models.arrays import Array
 from netlist_mor.models.factors import Factors
 from netlist_mor.models.promise import Promise, Reference
 from netlist_mor.models.variation import Range
+from netlist_mor.numerics.pool import Pool
 from netlist_mor.numerics.sequences import unit_points
 from netlist_mor.reduction.outcome import DC_TOLERANCE
 
@@ -55,6 +56,7 @@ class Space:
     factors: Factors
     lowest: float
     is_diffusive: bool
+    pool: Pool
 
     def at(self, s: Array, unit: Array) -> Points:
         values = values_at(self.ranges, unit)
@@ -90,7 +92,20 @@ class Space:
         return self.at(2j * np.pi * f, np.clip(points.unit + shifts, -1, 1))
 
     def errors(self, points: Points, true: Array, H: Array) -> Array:
-        return np.asarray(Reference.of(self.promise, points.f, true).errors(H).max(axis=0))
+        def worst(part: Array) -> Array:
+            return np.asarray(
+                Reference.of(self.promise, points.f[part], true[part]).errors(H[part]).max(axis=0)
+            )
+
+        is_split = (
+            self.promise.z0 is not None and true.size > 4096
+        )  # with no ports, the floor spans all points
+        return np.concatenate(
+            self.pool.share(
+                worst,
+                np.array_split(np.arange(len(true)), min(len(true), self.pool.workers) if is_split else 1),
+            )
+        )
 
     def scores(self, points: Points, true: Array, H: Array) -> Array:
         """The errors, with those at DC magnified so that the tolerance is the limit everywhere."""

@@ -1,0 +1,103 @@
+"""The best residues for given poles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from netlist_mor.fitting.problem import Problem
+from netlist_mor.models.arrays import Array
+from netlist_mor.models.rational import Poles, Rational
+from netlist_mor.models.samples import transposed
+from netlist_mor.numerics.batches import tall_qr
+from netlist_mor.numerics.pool import Pool
+
+_ENTRIES = 2**18  # of the residuals that one task holds
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`squares` holds the mean squared error at each frequency, weighted.
+
+    Any other coefficients that keep the DC point are those of `model` plus `freedom` @ y, by group, and
+    their sum of squared errors is greater by ‖y‖². `smoothness` tells how alike the residuals of neighbouring
+    samples are: near 0 for noise, near 1 for missing detail.
+    """
+
+    model: Rational
+    freedom: Array
+    squares: Array
+    smoothness: float
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt(self.squares.mean()))
+
+    @property
+    def poles(self) -> Poles:
+        return self.model.poles
+
+
+@dataclass(frozen=True)
+class Factored:
+    """Q and R of the problem's matrix for `poles`, by group. They serve residues and relocation alike."""
+
+    problem: Problem
+    poles: Poles
+    factors: list[tuple[Array, Array]]
+    pool: Pool
+
+    @classmethod
+    def of(cls, problem: Problem, poles: Poles, pool: Pool) -> "Factored":
+        return cls(problem, poles, [tall_qr(rows, pool) for rows in problem.matrix(poles, pool)], pool)
+
+    def solve(self) -> Solution:
+        """A given DC point is a constraint: it fixes the constant term once the others are known."""
+        problem, poles, free = self.problem, self.poles, np.eye(self.poles.order + 1)
+        if problem.dc is not None:
+            free[-1] = -poles.basis(np.zeros(1))[0].real
+            free = free[:, :-1]
+        coefficients, freedom, squares, alike = [], [], np.zeros(len(problem.f)), 0.0
+        for (Q, R), wanted in zip(self.factors, problem.wanted, strict=True):
+            turn, root = (free, R) if problem.dc is None else np.linalg.qr(R @ free)
+            parts = self._projected(Q[: len(wanted)], turn, wanted)
+            projected = np.hstack([part for part, _, _ in parts])
+            coefficients.append(free @ scipy.linalg.solve_triangular(root, projected, check_finite=False))
+            freedom.append(scipy.linalg.solve_triangular(root, free.T, trans="T", check_finite=False).T)
+            squares += sum(part for _, part, _ in parts)
+            alike += sum(part for _, _, part in parts)
+        found = problem.matrices(np.array(coefficients))
+        found[-1] += 0 if problem.dc is None else problem.dc
+        model = Rational(poles, (found + transposed(found)) / 2 if problem.is_reciprocal else found)
+        return Solution(
+            model, np.array(freedom), squares / problem.ports**2, alike / (squares.sum() + 1e-300)
+        )
+
+    def _projected(self, Q: Array, turn: Array, wanted: Array) -> list[tuple[Array, Array, float]]:
+        """A few entries at a time: their coordinates in Q·turn, and the sums that `Solution` needs."""
+
+        def project(columns: Array) -> tuple[Array, Array, float]:
+            coordinates = turn.T @ (Q.T @ columns)
+            misfit = Q @ (turn @ coordinates)
+            misfit -= columns
+            real, imaginary = np.split(misfit, 2)
+
+            def lagged(a: Array, b: Array) -> Array:
+                return np.asarray(np.einsum("ij,ij->j", a[1:], b[:-1]))
+
+            alike = np.hypot(
+                lagged(real, real) + lagged(imaginary, imaginary),
+                lagged(imaginary, real) - lagged(real, imaginary),
+            )
+            return (
+                coordinates,
+                np.add(*np.split(np.einsum("ij,ij->i", misfit, misfit), 2)),
+                float(alike.sum()),
+            )
+
+        count = min(wanted.shape[1], 2 * (wanted.size // _ENTRIES) or 1)
+        return self.pool.share(project, np.array_split(wanted, count, axis=1))
+
+
+def solve(problem: Problem, poles: Poles, pool: Pool) -> Solution:
+    return Factored.of(problem, poles, pool).solve()
