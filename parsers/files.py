@@ -3,13 +3,20 @@
 import bz2
 import codecs
 import gzip
+import io
+import sys
 import zlib
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
+from typing import BinaryIO
 
 from netlist_mor.errors import InputError
 
+STANDARD_INPUT = Path("<stdin>")
 MAX_BYTES = 2**31
 _BLOCK = 2**24
+_ALWAYS_UNPACKED, _MAX_RATIO = 2**26, 200
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,35 +32,42 @@ def format_suffix(path: Path) -> str:
     return Path(path.stem).suffix.lower() if suffix in (".gz", ".bz2") else suffix
 
 
+def check_size(size: int, packed: int | None, path: Path) -> None:
+    """Real files pack by a factor of 5 to 50. One that packs far better would only fill the memory."""
+    if size > MAX_BYTES:
+        raise InputError(f"the file holds more than {MAX_BYTES >> 30} GiB", path)
+    if packed and size > max(_ALWAYS_UNPACKED, _MAX_RATIO * packed):
+        raise InputError(
+            f"the file unpacks to over {_MAX_RATIO} times its size; if that is right, unpack it first", path
+        )
+
+
 def read_bytes(path: Path) -> bytes:
-    """The contents of a file, decompressed if it is gzip or bzip2."""
+    """The contents of a file, or of `STANDARD_INPUT`, decompressed if it is gzip or bzip2."""
     try:
-        with path.open("rb") as raw:
-            magic = raw.peek(10)[:10]
-            stream = (
-                gzip.GzipFile(fileobj=raw)
-                if magic.startswith(b"\x1f\x8b")
-                else bz2.BZ2File(raw)
-                if magic.startswith(b"BZh") and magic[4:] == b"1AY&SY"
-                else raw
-            )
-            blocks: list[bytes] = []
-            while block := stream.read(_BLOCK):
-                blocks.append(block)
-                if len(blocks) * _BLOCK > MAX_BYTES:
-                    raise InputError(f"the file holds more than {MAX_BYTES >> 30} GiB", path)
-            return b"".join(blocks)
+        with nullcontext(sys.stdin.buffer) if path is STANDARD_INPUT else path.open("rb") as file:
+            data = _read_all(file, path, lambda: None)
+        packed = io.BytesIO(data)
+        if data.startswith(b"\x1f\x8b"):
+            return _read_all(gzip.GzipFile(fileobj=packed), path, packed.tell)
+        if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
+            return _read_all(bz2.BZ2File(packed), path, packed.tell)
+        return data
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", path) from None
 
 
+def _read_all(stream: BinaryIO | io.BufferedIOBase, path: Path, packed: Callable[[], int | None]) -> bytes:
+    blocks: list[bytes] = []
+    while block := stream.read(_BLOCK):
+        blocks.append(block)
+        check_size(sum(map(len, blocks)), packed(), path)
+    return b"".join(blocks)
+
+
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path), path)
-
-
-def decode(data: bytes, path: Path) -> str:
-    """The text in `data`, each line ended by a newline."""
-    text = _characters(data, path)
+    """With each line ended by a newline."""
+    text = _characters(read_bytes(path), path)
     if "\0" in text:
         raise InputError("this is not a text file", path, text.count("\n", 0, text.index("\0")) + 1)
     return tidy(text)

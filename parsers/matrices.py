@@ -13,10 +13,10 @@ from scipy import sparse
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Sparse
 from netlist_mor.models.descriptor import Descriptor
+from netlist_mor.models.settings import MAX_PORTS
 from netlist_mor.parsers.files import read_bytes
 
 MAX_ORDER = 50_000_000
-MAX_PORTS = 2000
 _LETTERS = "ABCDEGL"
 _MEMBER = re.compile(rf"(|.*[._-])([{_LETTERS}])((?:\.mtx|\.mm)?(?:\.gz|\.bz2)?)", re.IGNORECASE)
 

@@ -23,15 +23,14 @@ from netlist_mor.models.parametric import Family
 from netlist_mor.models.settings import REFERENCES, check_choice
 from netlist_mor.models.statespace import StateSpace
 from netlist_mor.models.variation import RandomVector, Range, Sharing, Variable
-from netlist_mor.parsers.files import MAX_BYTES, read_bytes
+from netlist_mor.parsers.files import check_size, read_bytes
 
 
 def read_saved(path: Path) -> Macromodel:
     data = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise ValueError("it unpacks to too much")
+            check_size(sum(member.file_size for member in archive.infolist()), len(data), path)
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             header = json.loads(str(arrays["header"]))
             if header["format"] != FORMAT:
@@ -50,6 +49,7 @@ def read_saved(path: Path) -> Macromodel:
         EOFError,
         MemoryError,
         IndexError,
+        OverflowError,
         RecursionError,
     ) as error:
         raise InputError(f"not a saved netlist-mor model, or a damaged one ({error})", path) from None
@@ -73,6 +73,8 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
     has_signals = z0 is None and len(pins) == inputs + outputs
     if B.shape != (order, inputs) or C.shape != (outputs, order) or not (has_ports or has_signals):
         raise ValueError("its arrays and pins do not fit together")
+    if z0 is not None and (StateSpace(A, B, C, D).poles == 0).any():
+        raise ValueError("its S matrix has a pole at zero")
     projection = None
     if "projection_G" in arrays:
         projection = Descriptor.from_dense(*(arrays[f"projection_{name}"] for name in "GCBL"))
@@ -99,7 +101,7 @@ def _quality(stored: dict[str, Any]) -> Quality:
         return None if stored.get(name) is None else kind(stored[name])
 
     fmin, fmax, tol, error = (float(stored[name]) for name in ("fmin", "fmax", "tol", "error"))
-    if not 0 <= fmin <= fmax < np.inf:
+    if not 0 <= fmin <= fmax < 1e30:
         raise ValueError("its band is not one")
     return Quality(
         str(stored["method"]),

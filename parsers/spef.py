@@ -11,6 +11,7 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.network import Branches, Wiring
 from netlist_mor.models.spef import Sensitivities, Spef, SpefNet, SpefParameter
+from netlist_mor.models.wording import comma_hint
 
 _UNITS = {
     "*R_UNIT": {"OHM": 1.0, "KOHM": 1e3, "MOHM": 1e6},
@@ -170,8 +171,8 @@ class _Reader:
         raise InputError("this net has no *END", self._path, start + 1)
 
     def _element(self, section: str, words: list[str], line: int, net: int) -> None:
-        if self._parameters or "*SC" in words:
-            end = words.index("*SC") if "*SC" in words else len(words)
+        if self._parameters or len(words) > 4:
+            end = next((k for k, word in enumerate(words) if word.upper() == "*SC"), len(words))
             self._sensitivities[section].extend(self._slopes(words[end + 1 :], line))
             words = words[:end]
         if len(words) != 4 and (len(words) != 3 or section != "*CAP"):
@@ -193,7 +194,7 @@ class _Reader:
         except ValueError:
             value = np.nan
         if value - value != 0:
-            raise InputError(f'"{word[:30]}" is not a finite number', self._path, line)
+            raise InputError(f'"{word[:30]}" is not a finite number{comma_hint(word)}', self._path, line)
         return value
 
     def _expanded(self, spelling: str, line: int) -> str:

@@ -9,11 +9,10 @@ import numpy as np
 from netlist_mor.errors import InputError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.samples import PortStates, Samples
-from netlist_mor.models.settings import PARAMETERS, Z0
+from netlist_mor.models.settings import MAX_PORTS, PARAMETERS, Z0
 from netlist_mor.parsers.files import format_suffix
 from netlist_mor.parsers.touchstone_data import Block, port_impedances, single_ended
 
-MAX_PORTS = 2000
 SUFFIX = re.compile(r"\.(?:ts|snp|([syzhg])(\d{1,9})p)")
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
@@ -83,9 +82,11 @@ class _Header:
             raise InputError(f"[{keyword.title()}] needs a whole number above zero", self.path, line)
         return int(words[0])
 
-    def ports(self) -> int:
+    def ports(self, block: Block) -> int:
         suffix = SUFFIX.fullmatch(format_suffix(self.path))
         ports = self.count("number of ports") or int((suffix and suffix[2]) or 0)
+        if not ports and "version" not in self.keywords:
+            ports = block.ports()
         line = self.keywords.get("number of ports", (1,))[0]
         if not ports:
             raise InputError(
@@ -112,7 +113,7 @@ class _Header:
 def parse_touchstone(text: str, path: Path) -> Samples:
     """Single-ended S parameters at real references, whatever form the file has. Noise data is skipped."""
     header, block, comments = _split(text, path)
-    ports, is_old = header.ports(), "version" not in header.keywords
+    ports, is_old = header.ports(block), "version" not in header.keywords
     header.choice("version", "2.0", "2.1")
     z0 = header.references(ports)
     shape = header.choice("matrix format", "full", "lower", "upper")

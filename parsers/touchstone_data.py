@@ -1,7 +1,9 @@
 """The numbers of a Touchstone file: its records, its mixed-mode order, and HFSS's port impedances."""
 
+import math
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,15 @@ class Block:
     def add(self, text: str, line: int) -> None:
         self._texts.append(text)
         self.lines.append(line)
+
+    def ports(self) -> int:
+        """From the length of the first record, or 0: only a line with a frequency has an odd count
+        of numbers.
+        """
+        first, *others = [len(text.split()) for text in self._texts] or [0]
+        size = first + sum(takewhile(lambda count: count % 2 == 0, others))
+        ports = math.isqrt(size // 2)
+        return ports * (size == 1 + 2 * ports**2)
 
     def records(self, size: int, ports: int, *, may_end_in_noise: bool) -> tuple[Array, Array]:
         """One row of `size` numbers per frequency, and the line on which each starts."""

@@ -127,3 +127,17 @@ def test_a_model_of_format_1_still_opens():
     model = netlist_mor.read(Path(__file__).with_name("data") / "format_1.npz")
     assert (model.name, model.pins, model.passive) == ("rc", ("a", "b"), True)
     np.testing.assert_allclose(model.to_network(1e9).z[0], np.diag([100, 0]) + 1 / (2j * np.pi * 1e-3))
+
+
+def test_models_of_format_2_still_open():
+    """The files hold `generate.rc_pair(30)` up to 1 GHz, and `generate.random_tree(10)` at order 1.
+
+    They must never be written anew.
+    """
+    family, chaos = (
+        netlist_mor.read(Path(__file__).with_name("data") / f"format_2_{kind}.npz")
+        for kind in ("family", "chaos")
+    )
+    assert family.parameters["w"] == (0.8, 1.2)
+    assert family(1e9, w=1.1)[0, 2] == pytest.approx(0.1311496 - 0.0573410j)
+    np.testing.assert_allclose(chaos(1e9, r1=1.1)[:, 0], [1, 0.0155919 - 0.4240722j], rtol=1e-6)

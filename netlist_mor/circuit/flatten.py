@@ -16,8 +16,6 @@ from netlist_mor.models.expression import Expression
 from netlist_mor.models.netlist import Body, Instance, Kind
 from netlist_mor.models.variation import Sharing
 
-MAX_ELEMENTS = 30_000_000
-
 
 @dataclass(frozen=True)
 class Flat:
@@ -41,6 +39,9 @@ class Flattener:
         kept = dict(keep or {})
         own = self._own_elements(body, scope, kept)
         groups = self._group_calls(body, scope, kept)
+        self.hierarchy.check_expansion(
+            body, ((x, called) for (called, _), calls in groups.items() for x in calls)
+        )
         pieces, symbols = [], scope.symbols or NOMINAL
         for (called, given), instances in groups.items():
             for start, instance in enumerate(instances):
@@ -92,7 +93,6 @@ class Flattener:
     ) -> dict[tuple[Body, tuple[tuple[str, Expression], ...]], list[Instance]]:
         """The calls to expand, by definition and arguments, so that each distinct one is expanded once."""
         groups = defaultdict(list)
-        size = 0
         for instance, called in self.hierarchy.calls(body):
             if instance.line in kept:
                 continue
@@ -105,10 +105,6 @@ class Flattener:
             ) and self.hierarchy.netlist.dialect not in ("pspice", "xyce", "spectre"):
                 kept[instance.line] = "it depends on a pin named gnd, which ngspice takes for ground"
                 continue
-            size += self.hierarchy.contents[called].size + 1
-            if size > MAX_ELEMENTS:
-                cause = f"with {instance.name}, {body.title} expands to more than {MAX_ELEMENTS:,} elements"
-                raise self.hierarchy.netlist.listing.error(instance.line, cause)
             try:
                 given = {
                     name: scope.resolve(value, instance.line) for name, value in instance.arguments.items()

@@ -1,7 +1,7 @@
 """Who calls whom, and what each subcircuit holds once it is expanded."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +12,18 @@ from netlist_mor.models.variation import Declaration, Sharing
 from netlist_mor.models.wording import some
 
 MAX_DEPTH = 200
+MAX_ELEMENTS = 30_000_000
 
 
 @dataclass(frozen=True)
 class Contents:
-    """`size` counts the elements and devices of a body, expanded. A linear body has no devices."""
+    """`size` counts the elements and devices of a body, expanded, and `calls` its calls at all levels.
+
+    A linear body has no devices.
+    """
 
     size: int
+    calls: int
     is_linear: bool
 
 
@@ -49,6 +54,18 @@ class Hierarchy:
         """The subcircuits that no other subcircuit calls."""
         top = self.netlist.top
         return [body for body in top.definitions.values() if self.callers[body].keys() <= {top}]
+
+    def check_expansion(self, body: Body, calls: Iterable[tuple[Instance, Body | None]]) -> None:
+        """Refuse `calls` of `body` that are too much to expand."""
+        size = 0
+        for instance, called in calls:
+            size += 1 if called is None else max(self.contents[called].size, self.contents[called].calls, 1)
+            if size > MAX_ELEMENTS:
+                cause = (
+                    f"with {instance.name}, {body.title} expands to more than {MAX_ELEMENTS:,} elements "
+                    "or calls"
+                )
+                raise self.netlist.listing.error(instance.line, cause)
 
     def only_subcircuit(self, name: str | None) -> Body:
         """The subcircuit called `name`; with no name, the one that no other subcircuit calls."""
@@ -160,7 +177,7 @@ class Hierarchy:
         devices = sum(card.is_device for card in body.cards)
         size = len(body.elements) + len(body.couplings.value) + devices
         is_linear = not devices and (not body.name or all(card.keyword == ".model" for card in body.cards))
-        path = (*path, body)
+        path, calls = (*path, body), len(body.instances)
         for instance, called in self.calls(body):
             if called is None:
                 self.undefined.setdefault(instance.subcircuit, instance)
@@ -175,6 +192,6 @@ class Hierarchy:
                 raise error(instance.line, f"{instance.name} has {counts}")
             self.callers[called][body] = None
             inner = self._visit(called, path)
-            size, is_linear = size + inner.size, is_linear and inner.is_linear
-        self.contents[body] = Contents(size, is_linear)
+            size, calls, is_linear = size + inner.size, calls + inner.calls, is_linear and inner.is_linear
+        self.contents[body] = Contents(size, calls, is_linear)
         return self.contents[body]

@@ -47,6 +47,10 @@ def _main(arguments: Sequence[str], place: Launch) -> int:
         return NOT_MET if isinstance(error, PassivityError) else BAD_INPUT
     except MemoryError:
         _say("netlist-mor: out of memory; fewer --jobs need less", to_errors=True)
+    except OSError as error:  # of standard output, as a rule: a closed pipe or a full disk
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
+        if not isinstance(error, BrokenPipeError):
+            _say(f"netlist-mor: {error.filename or 'standard output'}: {error.strerror}", to_errors=True)
     except KeyboardInterrupt:
         if is_shared:
             place.comm.Abort(INTERRUPTED)  # the others may be deep in a solve
@@ -97,6 +101,7 @@ def _run(
         return DONE if result.met else NOT_MET
     if output == "-":
         sys.stdout.buffer.write(result.netlist.encode("utf-8", "replace"))
+        sys.stdout.buffer.flush()
     if json is not None:
         _write_json(Path(json), result.to_dict() | {"seconds": seconds}, result._inputs)
     if report is not None:
@@ -128,4 +133,4 @@ def _say(text: str, *, to_errors: bool) -> None:
     stream = sys.stderr if to_errors else sys.stdout
     shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
     encoding = stream.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -1,7 +1,7 @@
 """From what a user hands over to data."""
 
 import os
-import sys
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.samples import Samples
 from netlist_mor.models.spef import Spef
-from netlist_mor.parsers.files import decode, format_suffix, read_bytes, read_text
+from netlist_mor.parsers.files import STANDARD_INPUT, format_suffix, read_bytes, read_text
 from netlist_mor.parsers.matrices import descriptor_from, market_files, read_market, read_mat
 from netlist_mor.parsers.objects import library_of, network_samples, pyspice_text
 from netlist_mor.parsers.saved import read_saved
@@ -27,6 +27,8 @@ from netlist_mor.parsers.touchstone import SUFFIX, parse_touchstone
 Source = Any
 """A path (`-` for standard input); matrices, as a mapping of their names or a tuple (G, C, B[, L]); a
 `skrf.Network`; or a PySpice circuit."""
+
+_TOUCHSTONE = re.compile(r"(?i)(?:\s*+!.*\n)*+\s*+(?:\[version\]|#\s*[kmg]?hz\s)")
 
 
 @dataclass(frozen=True)
@@ -95,13 +97,11 @@ def _load_file(path: Path, dialect: str | None, expect_samples: bool) -> Loaded:
     if suffix in (".mtx", ".mm") or os.path.isdir(path) or _is_market(path):  # noqa: PTH112
         return Loaded(read_market(path), name, tuple(market_files(path).values()))
     if str(path) == "-":
-        path, name = Path("<stdin>"), "model"
-        text = decode(sys.stdin.buffer.read(), path)
-    else:
-        text = read_text(path)
-    if suffix == ".spef" or text[:200].lstrip().startswith("*SPEF"):
+        path, name = STANDARD_INPUT, "model"
+    text = read_text(path)
+    if suffix == ".spef" or text[:200].upper().split()[:1] == ["*SPEF"]:
         return Loaded(parse_spef(text, path), name, (path,))
-    if SUFFIX.fullmatch(suffix) or (expect_samples and suffix in ("", ".txt")):
+    if SUFFIX.fullmatch(suffix) or (suffix in ("", ".txt") and (expect_samples or _TOUCHSTONE.match(text))):
         return Loaded(parse_touchstone(text, path), name, (path,))
     return _with_files(parse_netlist(text, path, dialect), name)
 

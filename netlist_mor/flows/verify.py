@@ -50,6 +50,9 @@ def verify(
     for each in loaded[isinstance(samples, Samples) :]:
         if not isinstance(each.data, Netlist):
             raise InputError("verify runs SPICE netlists, and this is not one", each.origin)
+    for hierarchy in map(Hierarchy, netlists):
+        for root in hierarchy.roots():
+            hierarchy.check_expansion(root, hierarchy.calls(root))
     stated, loads = _stated_promise(
         netlists[-1], DEFAULT_FIT_TOL if isinstance(samples, Samples) else DEFAULT_TOL
     )

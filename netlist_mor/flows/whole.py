@@ -18,7 +18,7 @@ from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Body
 from netlist_mor.models.parametric import ParametricSystem
 from netlist_mor.models.promise import Promise
-from netlist_mor.models.settings import Settings
+from netlist_mor.models.settings import MAX_PORTS, Settings
 from netlist_mor.models.variation import Range
 from netlist_mor.models.wording import some
 from netlist_mor.numerics.pencil import Pencil
@@ -49,6 +49,10 @@ def linear_subcircuit(
         raise listing.error(body.lines.start, f"{body.title} uses the global node {name}, which is not a pin")
     if not body.pins:
         raise listing.error(body.lines.start, f"{body.title} has no pins")
+    if len(body.pins) > MAX_PORTS:
+        raise listing.error(
+            body.lines.start, f"{body.title} has more than the {MAX_PORTS:,} pins that one model may have"
+        )
     pins = np.array(body.pins)
     return flat.circuit, stamp(flat.circuit, listing, ports=pins).at_ports(pins)
 

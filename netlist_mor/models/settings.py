@@ -19,6 +19,7 @@ SOLVERS = ("full", "incomplete", "direct")
 FORMS = ("exact", "taylor", "hermite")
 DEFAULT_SIGMAS = 3.0
 DEFAULT_FIT_TOL = 1e-3
+MAX_PORTS = 2000
 DEFAULT_FMAX = 10e9
 DEFAULT_TOL = 1e-2
 Z0 = 50.0

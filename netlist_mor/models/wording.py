@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+import re
 
 _PREFIXES = {-6: "a", -5: "f", -4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 
@@ -29,3 +30,8 @@ def counted(count: int, noun: str) -> str:
 def some(names: list[str], most: int = 3) -> str:
     """The first few of `names`."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def comma_hint(text: str) -> str:
+    """What to add to a message about a value that cannot be read."""
+    return "; write a decimal point, not a comma" * bool(re.search(r"\d,\d", text))

@@ -113,7 +113,7 @@ class BodyBuilder:
         words, options = split_options(split_header(text))
         words = [word for word in words if word != "/"]
         if len(words) < 2:
-            raise InputError(f"{words[0]} names no subcircuit")
+            raise InputError(f"{text.split()[0]} names no subcircuit")
         expression = self.reader.values.expression
         return words, {key: expression(value) for key, value in options.items()}
 

@@ -12,6 +12,8 @@ from netlist_mor.parsers.spice.scanner import Statement
 from netlist_mor.parsers.spice.table import Table
 from netlist_mor.parsers.spice.values import Values
 
+MAX_COUPLED = 1000
+
 
 def read_couplings(
     table: Table,
@@ -45,6 +47,8 @@ def read_couplings(
         inductors = words[: max(count, 2) if len(words) == 3 else count]
         if not inductors or len(words) < 3:
             raise listing.error(statement.line, f"{name} needs two inductors and a coupling")
+        if len(inductors) > MAX_COUPLED:
+            raise listing.error(statement.line, f"{name} couples more than {MAX_COUPLED:,} inductors")
         for inductor in inductors:
             if inductor.lower() not in row_of and inductor.lower() not in devices:
                 place = f'subcircuit "{subcircuit}"' if subcircuit else "the top level"

@@ -1,6 +1,5 @@
 """From files to statements: continuation lines, comments, `.include` and `.lib`."""
 
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,10 +9,12 @@ from netlist_mor.errors import InputError
 from netlist_mor.models.listing import Chunk, Include, Listing
 from netlist_mor.parsers.files import read_text
 from netlist_mor.parsers.spice.fields import split_fields, strip_comment
+from netlist_mor.parsers.spice.paths import find_file, find_moved_file
 from netlist_mor.parsers.spice.spectre import translate
 
 MAX_INCLUDE_DEPTH = 50
-MAX_INCLUDES = 100_000
+MAX_REPEATS, MAX_REPEATED_BYTES = 10_000, 2**27
+"""Of files and sections that were included before."""
 
 _WORD = r"[!#%&*+\-.0-9:<>?@A-Z\[\\\]^_a-z|~][!#$%&*+\-./0-9:<>?@A-Z\[\\\]^_a-z|~]*+"
 _NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+(?:[b-wB-W][a-zA-Z]*+)?+"
@@ -46,7 +47,8 @@ class Scanner:
         self._ends: dict[int, int] = {}
         self._open: list[tuple[Path, str | None]] = []
         self._spectre: dict[str, list[str | None]] = {}
-        self._line = self._stop = 0
+        self._seen: set[tuple[Path, str | None]] = set()
+        self._line = self._stop = self._repeats = self._repeated_bytes = 0
 
     @property
     def listing(self) -> Listing:
@@ -114,7 +116,11 @@ class Scanner:
         fields = [field.strip("'\"") for field in split_fields(words)]
         section = fields[1] if is_lib and len(fields) > 1 else None
         written = fields[0] if is_lib or words[0] in "'\"" else words
-        path = _find(written, parent)
+        path = find_file(written, parent)
+        if path is None and (path := find_moved_file(written, parent)):
+            self.warnings.append(
+                str(InputError(f'"{written}" is not here; {path} is read for it', parent, number))
+            )
         if path is None and is_lib and section is None:
             cause = f'the library "{written}" is not here; the card is left for the simulator to resolve'
             self.warnings.append(str(InputError(cause, parent, number)))
@@ -125,9 +131,8 @@ class Scanner:
         key = (path.resolve(), section and section.lower())
         if key in self._open:
             raise InputError(f'circular include: "{written}" is already being read', parent, number)
-        if len(self._open) > MAX_INCLUDE_DEPTH or len(self._includes) > MAX_INCLUDES:
-            limits = f"{MAX_INCLUDE_DEPTH} levels or {MAX_INCLUDES:,} files"
-            raise InputError(f"includes go beyond {limits}", parent, number)
+        if len(self._open) > MAX_INCLUDE_DEPTH:
+            raise InputError(f"includes go beyond {MAX_INCLUDE_DEPTH} levels", parent, number)
         text, first = self.in_spice(read_text(path), path), 1
         if section is not None:
             heading = re.search(rf"(?im)^[ \t]*\.lib[ \t]+{re.escape(section)}[ \t]*(?:[$;*].*)?\n", text)
@@ -135,7 +140,15 @@ class Scanner:
             if not heading or not end:
                 raise InputError(f'"{written}" has no section "{section}" ended by .endl', parent, number)
             text, first = text[heading.end() : end.start()], text.count("\n", 0, heading.end()) + 1
+        if key in self._seen:
+            self._repeats, self._repeated_bytes = self._repeats + 1, self._repeated_bytes + len(text)
+            if self._repeats > MAX_REPEATS or self._repeated_bytes > MAX_REPEATED_BYTES:
+                limits = f"{MAX_REPEATS:,} times or {MAX_REPEATED_BYTES >> 20} MiB"
+                raise InputError(
+                    f"the same files are included again and again, beyond {limits}", parent, number
+                )
         start = self._line
+        self._seen.add(key)
         self._open.append(key)
         yield from self._file(text, path, first)
         self._open.pop()
@@ -174,14 +187,3 @@ def _section_end(card: re.Match[str], text: str, position: int) -> int | None:
         return None
     end = _SECTION_END.search(text, position)
     return end.end() if end else None
-
-
-def _find(written: str, parent: Path) -> Path | None:
-    """The file beside `parent`, else below the working directory, as simulators look for it."""
-    name = os.path.expandvars(written)
-    for spelling in (name, name.replace("\\", "/")):
-        path = Path(os.path.expanduser(spelling))  # noqa: PTH111 (Path.expanduser raises on unknown users)
-        for candidate in (parent.parent / path, path):
-            if os.path.isfile(candidate):  # noqa: PTH113 (Path.is_file raises on overlong names)
-                return candidate
-    return None

@@ -104,7 +104,7 @@ def _options(settings: Settings) -> str:
 
 
 def _named(letter: str, name: str) -> str:
-    return name if name[0].lower() == letter else f"{letter.upper()}_{name}"
+    return name if name[:1].lower() == letter else f"{letter.upper()}_{name}"
 
 
 @dataclass

@@ -10,6 +10,7 @@ import numpy as np
 
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.expression import Call, Expression, Name, Unreadable
+from netlist_mor.models.wording import comma_hint
 
 if TYPE_CHECKING:
     from lark import Lark, Tree
@@ -87,7 +88,11 @@ class Values:
 
     def _formula(self, text: str) -> Expression:
         tree = _parse(text, "expression")
-        return self._build(tree) if tree else Unreadable(f"cannot read the value {_excerpt(text)}")
+        return (
+            self._build(tree)
+            if tree
+            else Unreadable(f"cannot read the value {_excerpt(text)}{comma_hint(text)}")
+        )
 
     def assignments(self, text: str) -> list[Assignment]:
         """The `name=value` list of a `.param`, `.subckt` or X card."""

@@ -1,0 +1,37 @@
+"""Where an included file is."""
+
+import os
+from pathlib import Path, PureWindowsPath
+
+
+def find_file(written: str, parent: Path) -> Path | None:
+    """The file beside `parent`, else below the working directory, as simulators look for it."""
+    name = os.path.expandvars(written)
+    for spelling in (name, name.replace("\\", "/")):
+        path = Path(os.path.expanduser(spelling))  # noqa: PTH111 (Path.expanduser raises on unknown users)
+        for candidate in (parent.parent / path, path):
+            if os.path.isfile(candidate):  # noqa: PTH113 (Path.is_file raises on overlong names)
+                return candidate
+    return None
+
+
+def find_moved_file(written: str, parent: Path) -> Path | None:
+    """For a project that comes from Windows: in any letter case and, behind a drive, by the end of
+    the path.
+    """
+    path = PureWindowsPath(written)
+    for start in range(1, len(path.parts)) if path.drive else range(not path.root):
+        if found := _in_any_case(parent.parent, path.parts[start:]):
+            return found
+    return None
+
+
+def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
+    try:
+        for part in parts:
+            names = [part] if part == ".." else [each.name for each in folder.iterdir()]
+            (name,) = (each for each in names if each.casefold() == part.casefold())
+            folder /= name
+    except (OSError, ValueError):  # no match, or several
+        return None
+    return folder if folder.is_file() else None
