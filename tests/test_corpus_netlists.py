@@ -72,3 +72,28 @@ def test_matrices(corpus, tmp_path, name, fmin, fmax, most):
     assert result.passive == name.startswith("MNA")
     assert len(small["G"]) <= most
     assert entry_error(true, response(*(small[key] for key in "GCBL"), f)) <= 0.01
+
+
+REFUSED = {
+    "all_elements_lt.net": "K2 couples L4, which is not defined",
+    "spec_v11_per_port_r_header_only.s4p": "no network data",
+    **dict.fromkeys(
+        [
+            "ibmpg1.solution.bz2",
+            "ibmpg2.solution.bz2",
+            "ibmpg1t.output.bz2",
+            "bus32seg16_pulse.reference.csv",
+        ],
+        "not SPICE",
+    ),
+}
+
+
+def test_check_reads_every_file_but_those_that_are_faulty(corpus):
+    names = [line.split("\t")[0] for line in (corpus / "MANIFEST.tsv").read_text().splitlines()[1:]]
+    for path in (corpus / name for name in names):
+        if path.name in REFUSED:
+            with pytest.raises(netlist_mor.InputError, match=REFUSED[path.name]):
+                netlist_mor.check(path)
+        else:
+            assert netlist_mor.check(path).facts["format"]

@@ -15,6 +15,7 @@ import generate
 import pytest
 from bench import ladder
 
+import netlist_mor
 from netlist_mor.cli.main import main
 
 COMMAND = [sys.executable, "-m", "netlist_mor"]
@@ -53,7 +54,7 @@ TOO_MUCH = {
     "recursive.sp": (lambda: subcircuit("X1 a b s"), "call itself"),
     "power.sp": (lambda: subcircuit("R1 a b {9**(9**9)}\nR2 a b {9**9**9}"), "no finite value"),
     "functions.sp": (doubling_functions, "function calls"),
-    "deep.sp": (lambda: subcircuit("R1 a b {" + "1+" * 5000 + "1}"), "nested too deeply"),
+    "deep.sp": (lambda: subcircuit("R1 a b {" + "1*" * 5000 + "1}"), "nested too deeply"),
     "coupling.sp": (wide_coupling, "more than 1,000 inductors"),
     "bomb.sp.gz": (lambda: gzip.compress(b"R1 1 2 1\n" * 2**21) * 1000, "unpacks to over"),
     "bomb.s2p.bz2": (lambda: bz2.compress(b"\n" * 2**24) * 1000, "unpacks to over"),
@@ -80,6 +81,18 @@ def test_refused_within_four_gigabytes(write, name):
     assert name in done.stderr
     assert cause in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_long_sum_is_not_deep(write, tmp_path):
+    netlist_mor.convert(write(subcircuit("R1 a 0 {" + "3-2+" * 3000 + "1}\nR2 b 0 1")), tmp_path / "out.ts")
+    assert netlist_mor.read(tmp_path / "out.ts").z[0, 0, 0] == pytest.approx(3001)
+
+
+@pytest.mark.parametrize("depth", [100, 300, 400, 480, 600, 900, 990])
+def test_no_depth_of_an_expression_gives_a_traceback(write, tmp_path, depth):
+    cards = "*@vary w uniform 1 1.001\n" + ladder("a", "b", ohms="{" + "w*" * depth + "1}")
+    source = write(f"* t\n.subckt s a b params: w=1\n{cards}.ends\n")
+    assert main(["reduce", str(source), "-o", str(tmp_path / "out.sp"), "--quiet"]) in (0, 2 * (depth > 100))
 
 
 def test_verify_gives_ngspice_no_doubling_hierarchy(write, capsys):

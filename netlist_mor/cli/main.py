@@ -47,6 +47,8 @@ def _main(arguments: Sequence[str], place: Launch) -> int:
         return NOT_MET if isinstance(error, PassivityError) else BAD_INPUT
     except MemoryError:
         _say("netlist-mor: out of memory; fewer --jobs need less", to_errors=True)
+    except RecursionError:
+        _say("netlist-mor: an expression or the hierarchy is nested too deeply", to_errors=True)
     except OSError as error:  # of standard output, as a rule: a closed pipe or a full disk
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
         if not isinstance(error, BrokenPipeError):

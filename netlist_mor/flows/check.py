@@ -195,7 +195,7 @@ def _spef(spef: Spef) -> tuple[Facts, list[str]]:
 
 
 def _matrices(system: Descriptor) -> tuple[Facts, list[str]]:
-    omega = float(abs(system.G).sum() / abs(system.C).sum()) if system.C.nnz and system.G.nnz else 1.0
+    omega = system.rate
     pencil = Pencil(system, omega)
     faults = []
     if not pencil.is_dissipative:

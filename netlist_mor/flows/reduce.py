@@ -165,6 +165,10 @@ class _Job:
         else:
             assert isinstance(data, Descriptor)
             model = model_of_matrices(data, self.loaded.name, engine)
+            if not model.quality.met and (f := data.rate / (2 * np.pi)) < engine.settings.fmax / 1000:
+                model = replace(
+                    model, notes=(f"G and sC are of one size near {quantity(f, 'Hz')}, far below fmax",)
+                )
         return self._of_model(model, f"{data.order:,} states", data.G.nnz + data.C.nnz, [])
 
     def of_netlist(self, coverage: Coverage) -> Reduction:

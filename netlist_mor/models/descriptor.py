@@ -38,6 +38,11 @@ class Descriptor:
     def order(self) -> int:
         return int(self.G.shape[0])
 
+    @property
+    def rate(self) -> float:
+        """The angular frequency at which G and sC are of one size."""
+        return float(abs(self.G).sum() / abs(self.C).sum()) if self.C.nnz and self.G.nnz else 1.0
+
     def terminated(self, z0: float | Array) -> "Descriptor":
         """With a resistance `z0` across every port: H becomes (H⁻¹ + 1/z0)⁻¹."""
         return replace(

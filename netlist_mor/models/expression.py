@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from typing import TypeAlias
 
 
@@ -54,7 +55,7 @@ def names_in(expression: Expression) -> list[str]:
 
 def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
     if isinstance(expression, Call):
-        return Call(expression.function, tuple(substituted(each, values) for each in expression.arguments))
+        return Call(expression.function, tuple(map(substituted, expression.arguments, repeat(values))))
     return values.get(expression.name, expression) if isinstance(expression, Name) else expression
 
 

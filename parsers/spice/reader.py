@@ -128,7 +128,9 @@ class _Structure:
         elif statement.text[0].isalpha() or not statement.text[0].isascii():
             draft.others.append(statement)
         else:
-            raise self._listing.error(statement.line, f"a card cannot start with {statement.text[0]!r}")
+            raise self._listing.error(
+                statement.line, f"this is not SPICE: a card cannot start with {statement.text[0]!r}"
+            )
 
     def finish(self) -> Draft:
         draft = self._open[-1]

@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+))?([^\W\d_]*)(
 _POWERS = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _QUOTED = re.compile(r"'([^']*)'|\"([^\"]*)\"")
 _OPERATORS = {"||": "|", "&&": "&", "<>": "!=", "^": "**", "~": "!"}
+_LONG_SUM = 32
 
 Assignment = tuple[str, tuple[str, ...] | None, Expression]
 """A name, its arguments if it is a function, and its value."""
@@ -131,6 +132,13 @@ class Values:
                 return Call(self._function(str(first).lower()), tuple(map(self._node, rest)))
             case "unary":
                 return Call("unary" + _OPERATORS.get(str(first), str(first)), (self._node(rest[0]),))
+            case "binary" if len(terms := _terms(tree)) > _LONG_SUM:
+                return _balanced(
+                    [
+                        Call("unary-", (self._node(each),)) if sign == "-" else self._node(each)
+                        for sign, each in terms
+                    ]
+                )
             case "binary":
                 return Call(self._function(str(rest[0])), (self._node(first), self._node(rest[1])))
             case _:
@@ -144,6 +152,21 @@ class Values:
         if word == "pwr" and self.dialect == "hspice":
             return "pwrs"
         return _OPERATORS.get(word, word)
+
+
+def _terms(tree: "Tree[Any]") -> list[tuple[str, "Tree[Any]"]]:
+    """Of a sum, each with its sign."""
+    terms = []
+    while tree.data == "binary" and (sign := str(tree.children[1])) in ("+", "-"):
+        tree, _, last = tree.children
+        terms.append((sign, last))
+    return [("+", tree), *reversed(terms)]
+
+
+def _balanced(terms: list[Expression]) -> Expression:
+    """Their sum as a shallow tree, however many they are."""
+    half = len(terms) // 2
+    return Call("+", (_balanced(terms[:half]), _balanced(terms[half:]))) if half else terms[0]
 
 
 def _excerpt(text: str) -> str:
