@@ -10,12 +10,14 @@ from netlist_mor.errors import InputError, NetlistMorError, PassivityError, Simu
 from netlist_mor.version import VERSION
 
 if TYPE_CHECKING:
-    from netlist_mor.flows.check import Findings, check
+    from netlist_mor.flows.check import check
     from netlist_mor.flows.convert import Conversion, convert
+    from netlist_mor.flows.findings import Findings
     from netlist_mor.flows.fit import fit
+    from netlist_mor.flows.model import Model
     from netlist_mor.flows.read import read
     from netlist_mor.flows.reduce import reduce
-    from netlist_mor.flows.results import Model, Reduction
+    from netlist_mor.flows.results import Reduction
     from netlist_mor.flows.statistics import Statistics
     from netlist_mor.flows.stats import stats
     from netlist_mor.flows.verification import Verification
@@ -44,8 +46,8 @@ __all__ = [
 
 _HOMES = {
     "Conversion": "convert",
-    "Findings": "check",
-    "Model": "results",
+    "Findings": "findings",
+    "Model": "model",
     "Reduction": "results",
     "Statistics": "statistics",
     "Verification": "verification",

@@ -9,9 +9,9 @@ import generate
 import pytest
 from bench import ladder
 
+from netlist_mor.cli.arguments import frequency
 from netlist_mor.cli.bar import Bar
 from netlist_mor.cli.main import main
-from netlist_mor.cli.options import frequency
 
 
 def run(*arguments):

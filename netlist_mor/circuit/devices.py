@@ -71,9 +71,8 @@ def terminals_of(
     siemens, farads = np.zeros(len(nets)), np.zeros(len(nets))
     for device in devices:
         width, length, *factors = (_size(device, key, scope) for key in SIZES)
-        width, length = (
-            size * 1e-6 if size > 1e-2 else size for size in (width, length)
-        )  # in microns, by .option scale
+        # A large size is in microns, by .option scale.
+        width, length = (size * 1e-6 if size > 1e-2 else size for size in (width, length))
         nodes, copies = device.nodes, math.prod(factor or 1.0 for factor in factors)
         if device.is_transistor and width and length:
             is_p = bool(_P_TYPE.search(device.model))

@@ -47,9 +47,8 @@ class Flattener:
             for start, instance in enumerate(instances):
                 draws = symbols.draws
                 inner = self._flatten_call(called, scope, dict(given), instance.line)
-                is_alike = symbols.draws == draws or bool(
-                    inner.kept
-                )  # else each has random values of its own
+                # Calls that draw random values each have their own.
+                is_alike = symbols.draws == draws or bool(inner.kept)
                 served = instances[start:] if is_alike else [instance]
                 if inner.kept:
                     kept |= {each.line: next(iter(inner.kept.values())) for each in served}

@@ -24,9 +24,8 @@ def launch(command: object) -> Launch:
     )
     if not rank or size == "1" or os.environ.get("NETLIST_MOR_MPI") == "0":
         return Launch()
-    os.environ.setdefault(
-        "MPIR_CVAR_ENABLE_HEAVY_YIELD", "1"
-    )  # or spinning ranks starve those that share a core
+    # Spinning ranks would starve those that share a core.
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     try:
         from mpi4py.MPI import COMM_WORLD as world
     except (ImportError, RuntimeError):

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import netlist_mor
+from netlist_mor.cli.arguments import joined_specs
 from netlist_mor.cli.bar import Bar
 from netlist_mor.cli.launch import Launch, launch
-from netlist_mor.cli.options import build_parser, joined_specs
+from netlist_mor.cli.options import build_parser
 from netlist_mor.errors import InputError, NetlistMorError, PassivityError
 
 DONE, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

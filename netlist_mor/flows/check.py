@@ -1,10 +1,7 @@
 """The verb `check`."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,9 +16,9 @@ from netlist_mor.errors import SingularError
 from netlist_mor.fitting.diagnosis import diagnose
 from netlist_mor.fitting.weights import is_supply
 from netlist_mor.flows.census import random_variables
+from netlist_mor.flows.findings import Facts, Findings
 from netlist_mor.flows.inputs import Source, load
-from netlist_mor.flows.reports import Reportable, Sections, data_charts
-from netlist_mor.models.charts import Charts
+from netlist_mor.flows.reports import data_charts
 from netlist_mor.models.descriptor import Descriptor
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.netlist import Netlist
@@ -35,56 +32,7 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.pool import Pool, open_pool
 from netlist_mor.passivity.verdict import check_passivity
 
-Facts = dict[str, Any]
 _DIGITS = 1e-6  # what rounding in a file can account for
-
-
-@dataclass(frozen=True)
-class Findings(Reportable):
-    """The result of `check`: what a file holds, and what is wrong with it."""
-
-    facts: Facts
-    faults: tuple[str, ...]
-    _inputs: tuple[Path, ...] = field(repr=False)
-    _charts: Charts = field(default=list, repr=False, compare=False)
-
-    @property
-    def met(self) -> bool:
-        """A file that can be read passes; its faults are for the user to weigh."""
-        return True
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` holds."""
-        return {**self.facts, "faults": list(self.faults)}
-
-    def _verdict(self) -> tuple[bool, str]:
-        return (
-            not self.faults,
-            f"{counted(len(self.faults), 'fault')} found" if self.faults else "No faults found",
-        )
-
-    def _sections(self) -> Sections:
-        return [("Contents", self._charts())]
-
-    def __str__(self) -> str:
-        lines = [
-            f"{key.replace('_', ' ')}: {_shown(value)}"
-            for key, value in self.facts.items()
-            if value not in ([], {})
-        ]
-        return "\n".join(lines + ([f"fault: {fault}" for fault in self.faults] or ["no faults found"]))
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, dict):
-        return ", ".join(f"{count:,} {name}" for name, count in value.items())
-    if isinstance(value, list):
-        return some(value, 8)
-    if isinstance(value, float):
-        return f"{value:.7g}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def check(

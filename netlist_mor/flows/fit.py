@@ -14,9 +14,9 @@ from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
 from netlist_mor.fitting.problem import Problem
 from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply, weights
 from netlist_mor.flows.inputs import Loaded, Source, load
+from netlist_mor.flows.model import Model
 from netlist_mor.flows.outputs import StrPath, holds_one_model
 from netlist_mor.flows.passive_fit import Attempt, Fitter
-from netlist_mor.flows.results import Model
 from netlist_mor.flows.workers import Communicator
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.macromodel import Macromodel, Quality, port_pins
@@ -107,7 +107,62 @@ class _Options(NamedTuple):
 
 
 def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -> Macromodel:
-    aim, max_order, passivity, reference, weight, dc, norm = options
+    samples, found = _diagnosed(loaded, options, pool)
+    weighting = options.weight
+    if weighting == "auto":
+        weighting = "impedance" if is_supply(samples) and not found.is_active else "uniform"
+    problem, goal = _problem(samples, found, options.aim, weighting, options.passivity)
+    most = min(options.max_order or MAX_POLES, len(samples.f))
+    fitter = Fitter(
+        goal, most, options.norm if options.passivity else None, weighting == "impedance", pool, progress
+    )
+    attempt, is_exact = _best_attempt(fitter, problem, options.dc)
+    progress("measuring", 0.0)
+    system, poles = attempt.model.state_space(), attempt.model.poles.order
+    S = system.response(samples.f)
+    misfit, notes = S - samples.s, list(samples.notes)
+    cause = partial(_cause, attempt, found, options.aim, most, len(samples.f), options.passivity)
+    shortfall = None if rms(misfit) <= options.aim else cause()
+    if fitter.is_guide:
+        in_ohms = impedance_error(samples, S)
+        notes.append(
+            f"fitted as a supply network: its impedances are within {percent(in_ohms)} RMS at the worst port"
+        )
+        if shortfall is None and in_ohms > IMPEDANCE_LIMIT * options.aim:
+            shortfall = f"S is within the tolerance, but the impedances are not right: {cause()}"
+    quality = Quality(
+        method=f"vector fitting with {counted(poles, 'common pole')}",
+        fmin=float(samples.f[0]),
+        fmax=float(samples.f[-1]),
+        tol=options.aim,
+        error=rms(misfit),
+        measure=(
+            f"RMS of the error in S over the {len(samples.f):,} samples; at worst {np.abs(misfit).max():.2g}"
+        ),
+        passive=options.passivity or check_passivity(system, pool=pool).is_passive,
+        stable=system.is_stable,
+        met=shortfall is None,
+        dc_error=float(np.abs(misfit[0]).max()) if samples.f[0] == 0 else None,
+        shortfall=shortfall,
+        proof="test",
+        evidence=partial(fit_charts, system, samples, options.aim),
+    )
+    if found.is_undersampled or poles > 0.75 * len(samples.f):
+        notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
+    if options.dc == "auto" and samples.f[0] == 0 and not is_exact:
+        notes.append(
+            "the DC point is fitted like any other, as it is not physical, or holding it costs accuracy"
+        )
+    if options.dc == "exact" and (quality.dc_error or 0) > options.aim:
+        notes.append("the DC point is not real and passive, so the nearest one that is, is held")
+    pins, z0 = port_pins(samples.ports, options.reference), tuple(samples.z0.tolist())
+    return Macromodel(
+        loaded.name, pins, system, z0, "S", quality, None, options.reference, samples.f, tuple(notes)
+    )
+
+
+def _diagnosed(loaded: Loaded, options: _Options, pool: Pool) -> tuple[Samples, Diagnosis]:
+    """Refuses what cannot be fitted."""
     samples, origin = loaded.data, loaded.origin
     if not isinstance(samples, Samples):
         raise InputError("fit takes Touchstone data; `reduce` takes netlists and matrices", origin)
@@ -115,75 +170,15 @@ def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -
         raise InputError(
             f"too few frequencies to fit: there are {len(samples.f)}, and it takes {MIN_SAMPLES}", origin
         )
-    if dc == "exact" and samples.f[0] > 0:
+    if options.dc == "exact" and samples.f[0] > 0:
         raise InputError("--dc exact needs a sample at 0 Hz", origin)
     found = diagnose(samples, pool)
-    if passivity and found.is_active:
+    if options.passivity and found.is_active:
         gain = f"a gain of {found.peak_gain:.3g} at {quantity(found.peak_frequency, 'Hz')}"
         raise PassivityError(
             f"{origin or loaded.name}: the data is active, with {gain}; --no-passivity fits it as it is"
         )
-    weighting = weight
-    if weight == "auto":
-        weighting = "impedance" if is_supply(samples) and not found.is_active else "uniform"
-    problem, goal = _problem(samples, found, aim, weighting, passivity)
-    most = min(max_order or MAX_POLES, len(samples.f))
-    fitter = Fitter(goal, most, norm if passivity else None, weighting == "impedance", pool, progress)
-    attempt, is_exact = _best_attempt(fitter, problem, dc)
-    system = attempt.model.state_space()
-    is_passive = passivity or check_passivity(system, pool=pool).is_passive
-    progress("measuring", 0.0)
-    S = system.response(samples.f)
-    misfit = S - samples.s
-    error, poles = rms(misfit), attempt.model.poles.order
-    measure = (
-        f"RMS of the error in S over the {len(samples.f):,} samples; at worst {np.abs(misfit).max():.2g}"
-    )
-    shortfall = None if error <= aim else _cause(attempt, found, aim, most, len(samples.f), passivity)
-    notes = list(samples.notes)
-    if weighting == "impedance":
-        in_ohms = impedance_error(samples, S)
-        notes.append(
-            f"fitted as a supply network: its impedances are within {percent(in_ohms)} RMS at the worst port"
-        )
-        if shortfall is None and in_ohms > IMPEDANCE_LIMIT * aim:
-            cause = _cause(attempt, found, aim, most, len(samples.f), passivity)
-            shortfall = f"S is within the tolerance, but the impedances are not right: {cause}"
-    if found.is_undersampled or poles > 0.75 * len(samples.f):
-        notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
-    quality = Quality(
-        method=f"vector fitting with {counted(poles, 'common pole')}",
-        fmin=float(samples.f[0]),
-        fmax=float(samples.f[-1]),
-        tol=aim,
-        error=error,
-        measure=measure,
-        passive=is_passive,
-        stable=system.is_stable,
-        met=shortfall is None,
-        dc_error=float(np.abs(misfit[0]).max()) if samples.f[0] == 0 else None,
-        shortfall=shortfall,
-        proof="test",
-        evidence=partial(fit_charts, system, samples, aim),
-    )
-    if dc == "auto" and samples.f[0] == 0 and not is_exact:
-        notes.append(
-            "the DC point is fitted like any other, as it is not physical, or holding it costs accuracy"
-        )
-    if dc == "exact" and (quality.dc_error or 0) > aim:
-        notes.append("the DC point is not real and passive, so the nearest one that is, is held")
-    pins, z0 = port_pins(samples.ports, reference), tuple(samples.z0.tolist())
-    return Macromodel(
-        loaded.name,
-        pins,
-        system,
-        z0,
-        "S",
-        quality,
-        reference=reference,
-        frequencies=samples.f,
-        notes=tuple(notes),
-    )
+    return samples, found
 
 
 def _problem(

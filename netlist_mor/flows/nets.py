@@ -97,9 +97,8 @@ def _without_slight_inductors(
     )
     strongest = np.zeros(nets.max() + 1)
     np.maximum.at(strongest, nets, terminals.siemens)
-    admittance = (
-        np.bincount(nets, terminals.siemens + omega * farads) - strongest
-    )  # one driver only supplies the rest
+    # One driver only supplies the rest.
+    admittance = np.bincount(nets, terminals.siemens + omega * farads) - strongest
     admittance[nets[edges[edges.min(axis=1) == 0].max(axis=1)]] = PIN_SIEMENS
     bounds = omega * np.bincount(own, np.abs(inductors.values), len(admittance)) * admittance
     bounds[own[wiring.couplings.ends]] = np.inf

@@ -159,9 +159,8 @@ class PieceReducer:
         if annotations := self.hierarchy.netlist.annotations:
             places = self._first_lines(rows, places) if not len(circuit.k) else places
             names[0] = names[0] if circuit.used_nodes[0] else annotations.ground
-            ends = (
-                wiring.capacitors.ends
-            )  # a capacitor goes with its first node, which must not be the ground net
+            # A capacitor goes with its first node, which must not be the ground net.
+            ends = wiring.capacitors.ends
             is_turned = ~np.isin(ends[:, :1], wiring.resistors.ends) & (ends[:, 1:] > 0)
             wiring = replace(
                 wiring, capacitors=replace(wiring.capacitors, ends=np.where(is_turned, ends[:, ::-1], ends))

@@ -4,8 +4,8 @@ from typing import Any
 
 from netlist_mor.errors import InputError
 from netlist_mor.flows.inputs import load
+from netlist_mor.flows.model import Model
 from netlist_mor.flows.outputs import StrPath, as_network
-from netlist_mor.flows.results import Model
 from netlist_mor.models.macromodel import Macromodel
 from netlist_mor.models.samples import Samples
 

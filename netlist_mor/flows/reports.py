@@ -12,13 +12,14 @@ from netlist_mor.emitters.plots import figure_of
 from netlist_mor.emitters.report import Report, render_report
 from netlist_mor.flows.outputs import StrPath
 from netlist_mor.models.charts import Chart, bar_chart, histogram, own_charts, pole_chart, sweep_of
-from netlist_mor.models.macromodel import Macromodel
+from netlist_mor.models.macromodel import Macromodel, Quality
 from netlist_mor.models.netlist import Netlist
 from netlist_mor.models.parametric import Family
 from netlist_mor.models.promise import Promise
 from netlist_mor.models.samples import Samples
 from netlist_mor.models.settings import DEFAULT_FMAX
 from netlist_mor.models.spef import Spef
+from netlist_mor.models.wording import percent
 from netlist_mor.reduction.parametric.charts import family_charts
 
 if TYPE_CHECKING:
@@ -85,3 +86,11 @@ def data_charts(data: object) -> list[Chart]:
             }
             return [bar_chart("Largest subcircuits", "linear cards and calls", sizes)]
     return []
+
+
+def verdict_of(qualities: list[Quality], size: str) -> tuple[bool, str]:
+    is_met, worst = all(each.met for each in qualities), max(qualities, key=lambda each: each.error)
+    passive = {each.passive for each in qualities} - {None}
+    words = [f"error {percent(worst.error)} against {percent(worst.tol)}", size]
+    words += ["passive" if all(passive) else "not passive"] * bool(passive)
+    return is_met, f"{'Within the tolerance' if is_met else 'NOT met'}: {', '.join(words)}"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from netlist_mor.errors import InputError
+from netlist_mor.flows.model import Model
 from netlist_mor.flows.reports import Reportable, Sections
-from netlist_mor.flows.results import Model
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.charts import Chart, Series, bar_chart, histogram, mark, over_frequency
 from netlist_mor.models.wording import percent, quantity

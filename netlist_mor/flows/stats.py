@@ -11,8 +11,8 @@ from netlist_mor.emitters.files import check_target
 from netlist_mor.errors import InputError, SingularError
 from netlist_mor.flows.experiment import experiment_of
 from netlist_mor.flows.inputs import Loaded, Source, load, with_declarations
+from netlist_mor.flows.model import Model
 from netlist_mor.flows.outputs import StrPath
-from netlist_mor.flows.results import Model
 from netlist_mor.flows.statistics import QUANTILES, Distribution, Spread, Statistics
 from netlist_mor.flows.stats_methods import Outcome, Plan
 from netlist_mor.flows.workers import Communicator

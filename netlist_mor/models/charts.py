@@ -14,8 +14,10 @@ _BARS = 15
 
 @dataclass(frozen=True)
 class Series:
-    """`style` is "line", "dashes", "dots", "band" (with two rows in `y`), "bars" (of the names `x`),
-    "histogram" (of `x`), or a limit: "level" at `y`, "mark" at `x`. Series of one `colour` belong together.
+    """One set of points. Series of one `colour` belong together.
+
+    `style` is "line", "dashes", "dots", "band" (with two rows in `y`), "bars" (of the names `x`),
+    "histogram" (of `x`), or a limit: "level" at `y`, "mark" at `x`.
     """
 
     label: str

@@ -86,9 +86,8 @@ class _Meter:
             return self._option(clause, "at", self.axis[0])[:, 0]
         y = self._wave(clause.signal) - (self._wave(clause.options["val"]) if "val" in clause.options else 0)
         key = next((key for key in ("rise", "fall") if key in clause.options), "cross")
-        leaves_upwards = (
-            y[np.arange(self.count), (y != 0).argmax(axis=1)] > 0
-        )  # a start on the level is no crossing
+        # A start on the level is no crossing.
+        leaves_upwards = y[np.arange(self.count), (y != 0).argmax(axis=1)] > 0
         is_above = (y > 0) | ((y == 0) & leaves_upwards[:, None])
         samples, steps = np.nonzero(is_above[:, 1:] != is_above[:, :-1])
         before, after = y[samples, steps], y[samples, steps + 1]

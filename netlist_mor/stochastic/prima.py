@@ -100,9 +100,8 @@ class Krylov:
         G, C = self._small[:, :, :order, :order]
         K, B = G + shift * C, self._V[:, :order] @ np.stack(self._drives, axis=2)
         L = np.stack(self._L, axis=3) if order else self._direct[..., :0]
-        K[:, *np.diag_indices(order)] += 1e-14 * (
-            np.abs(K).max(axis=2, initial=0) < 1e-14
-        )  # a vector that is not there
+        # A vector that is not there must not make K singular.
+        K[:, *np.diag_indices(order)] += 1e-14 * (np.abs(K).max(axis=2, initial=0) < 1e-14)
         solved = np.linalg.solve(K, np.concatenate([C, B], axis=2))
         mu, X = np.linalg.eig(solved[:, :, :order])
         fastest = _INSTANT / max(self._shifts)

@@ -33,7 +33,7 @@ def written(model: Projection, space: Space) -> Family:
     forms = [
         _transformed(family, V, is_current, theta, omega) for V in _frames(family, theta, is_current, omega)
     ]
-    return _with_leak(min(forms, key=lambda form: form.element_count), theta, space)
+    return _with_leak(min(forms, key=lambda form: form.element_count), theta)
 
 
 def _first_order(family: Family, K: Array, theta: Array, omega: float) -> Family:
@@ -93,7 +93,7 @@ def _transformed(family: Family, V: Array, is_current: Array, theta: Array, omeg
     return replace(family, G=G * square, C=C * square, B=B * scale[:, None], L=L * scale)
 
 
-def _with_leak(family: Family, theta: Array, space: Space) -> Family:
+def _with_leak(family: Family, theta: Array) -> Family:
     """A state that floats at DC, where no port sees it, would leave a simulator with a singular matrix."""
     G, L = (np.tensordot(theta, terms, 1) for terms in (family.G, family.L))
     _, sizes, Vt = np.linalg.svd(np.vstack([G, L * (0.02 / (np.abs(L).max() or 1.0))]))

@@ -97,9 +97,8 @@ class Space:
                 Reference.of(self.promise, points.f[part], true[part]).errors(H[part]).max(axis=0)
             )
 
-        is_split = (
-            self.promise.z0 is not None and true.size > 4096
-        )  # with no ports, the floor spans all points
+        # With no ports, the floor spans all points.
+        is_split = self.promise.z0 is not None and true.size > 4096
         return np.concatenate(
             self.pool.share(
                 worst,
