@@ -120,3 +120,9 @@ def test_nodes_that_differ_only_in_case_are_refused(write):
     with pytest.raises(InputError, match="letter case") as caught:
         netlist_mor.check(write("//\nR1 (a 0) resistor r=1\nR2 (A 0) resistor r=1\n", "in.scs"))
     assert caught.value.line == 3
+
+
+def test_a_truncation_is_not_ignored_silently(write):
+    block = "statistics { process { vary r dist=gauss std=10 }\n truncate tr=2 }"
+    text = f"parameters r=1k\n{block}\nR1 (a 0) resistor r=r\nI1 (0 a) isource dc=1\nop dc\n"
+    assert "in.scs:3: truncate is ignored" in str(netlist_mor.check(write(text, "in.scs")))

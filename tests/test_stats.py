@@ -287,3 +287,54 @@ def test_the_decks_of_the_corpus(corpus):
     ):
         assert found.mean[index] == pytest.approx(true.mean(), rel=5e-4)
         assert found.std[index] == pytest.approx(true.std(), rel=5e-3)
+
+
+@pytest.mark.parametrize("driver", ["V1 in 0 {}", "V0 low 0 0\nV1 in low {}"])
+def test_a_line_that_takes_every_state(write, ngspice, driver):
+    cards = [f"R{k} n{k} m{k} {{0.06*r}}\nL{k} m{k} n{k + 1} 0.15n\nC{k} n{k + 1} 0 60f" for k in range(80)]
+    head = ["*\n.param r=1\n*@vary r uniform 0.9 1.1", driver.format("pwl(0 0 10p 1)"), "Rd in n0 20"]
+    text = "\n".join([*head, *cards, ".tran 0.2p 1n\n.options reltol=1e-6\n.print tran v(n80)\n.end\n"])
+    found = netlist_mor.stats(write(text), method="monte-carlo", samples=8).responses["tran"]["v(n80)"]
+    (plot,) = simulate(text).plots
+    np.testing.assert_allclose(
+        found.nominal, np.interp(found.axis, plot.scale, plot.vectors["v(n80)"]), atol=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("analysis", "model"),
+    [
+        (".tran 1p 2n\n.print tran v(out)", "a reduced model"),
+        (".ac dec 5 1k 10g\n.print ac v(out) i(v1)", "a reduced model"),
+        (".tran 1p 2n\n.print tran v(out) i(v1)\nCs in 0 1p", ""),
+    ],
+)
+def test_a_reduced_model_is_sampled_only_where_it_is_right(write, analysis, model):
+    cards = f"V1 in 0 ac 1 pulse(0 1 0.1n 0.2n 0.2n 0.5n)\n{ladder('in', 'out', 60, '', '{2*r}', '9f')}"
+    path = write(f"*\n.param r=1\n*@vary r uniform 0.9 1.1\n{cards}Rl out 0 1k\n{analysis}\n.end\n")
+    full, reduced = (
+        netlist_mor.stats(path, method=method, samples=32) for method in ("monte-carlo", "reduced")
+    )
+    assert model in reduced.method
+    for name, probes in full.responses.items():
+        for probe, true in probes.items():
+            np.testing.assert_allclose(
+                reduced.responses[name][probe].mean, true.mean, atol=0.03 * true.std.max()
+            )
+
+
+def test_samples_with_a_negative_element_stay_out(write):
+    path = write("*\n.param r=1\n*@vary r normal 1 0.8\nI1 0 a 1\nR1 a 0 {r}\n.op\n.meas op y find v(a)\n")
+    result, true = netlist_mor.stats(path), laws.truncnorm(-1 / 0.8, np.inf, 1, 0.8)
+    assert result.samples["y"].min() > 0
+    assert (result.measures["y"].mean, result.measures["y"].std) == pytest.approx(
+        (true.mean(), true.std()), rel=0.01
+    )
+
+
+def test_a_yield_is_not_rounded_up(write):
+    result = netlist_mor.stats(
+        write(rc(f"{LOGNORMAL}\n.step param run 1 100 1")), limits={"t": (None, 1.55e-6)}
+    )
+    assert "yield: 99.9" in str(result)
+    assert ".step is ignored" in str(result)

@@ -309,3 +309,17 @@ def test_spef_sensitivities_become_parameters(write):
     by_hand = write(f"*\n.subckt wire m0 m300 metal_t=0 oxide=0 dtemp=0\n{cards}.ends\n", "true.sp")
     assert_alike(by_hand, output, "wire", "metal_t=0.1 oxide=-0.05 dtemp=100")
     assert "*SC) are left out" in str(netlist_mor.reduce(spef, spef.with_name("out.spef")))
+
+
+def test_a_declared_range_grows_to_cover_a_step(write):
+    head = ".param w=1\n*@vary w uniform 0.9 1.1\n.step param w list 0.2 1 5"
+    _, _, result = reduced(write, line("{2/w}", head=head))
+    assert [(each.low, each.high) for each in result.parts[0].quality.ranges] == [(0.2, 5)]
+
+
+@pytest.mark.parametrize("call", ["len={w}", "len={w} w=2", "w={w} len={2*w}", "w=2 len={k}", "k=2 len={q}"])
+def test_an_argument_that_names_a_parameter_of_the_called_subcircuit(write, call):
+    inner = f".subckt seg a b params: w=1 k=1 q=3 len=1\n{ladder('a', 'b', 100, '', '{len}', '{w*5f}')}.ends"
+    text = f"*\n.param w=5 k=4\n{inner}\n.subckt s a b\nX1 a m seg {call}\n{ladder('m', 'b', 100)}.ends\n"
+    original, output, _ = reduced(write, text)
+    assert_alike(original, output, "s", "")

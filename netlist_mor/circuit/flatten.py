@@ -106,7 +106,8 @@ class Flattener:
                 continue
             try:
                 given = {
-                    name: scope.resolve(value, instance.line) for name, value in instance.arguments.items()
+                    name: self.hierarchy.argument(instance, called, name, scope)
+                    for name in instance.arguments
                 }
                 copies = 1.0 if "m" in called.defaults else given.get("m", 1.0)
                 if not isinstance(copies, float):

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from netlist_mor.circuit.scope import Scope, Symbols
+from netlist_mor.circuit.scope import Scope, Symbols, Varies
 from netlist_mor.errors import InputError
+from netlist_mor.models.expression import Expression, Name, names_in
 from netlist_mor.models.netlist import Body, Instance, Netlist
 from netlist_mor.models.variation import Declaration, Sharing
 from netlist_mor.models.wording import some
@@ -44,6 +45,28 @@ class Hierarchy:
         """Each instance in `body`, with its definition."""
         for instance in body.instances:
             yield instance, self.netlist.definition(instance.subcircuit, body)
+
+    def argument(self, instance: Instance, called: Body, name: str, scope: Scope) -> Expression:
+        """The value that `instance`, which stands in `scope`, passes for `name`.
+
+        In `len={w}`, ngspice reads the called subcircuit's w, if it has one; others read the caller's.
+        """
+        value = instance.arguments[name]
+        is_doubtful = self.netlist.dialect in ("generic", "ngspice") and not isinstance(value, float)
+        for other in names_in(value) if is_doubtful else ():
+            if other == name or not (own := called.defaults.get(other) or called.parameters.get(other)):
+                continue
+            inner = instance.arguments.get(other, own.value)
+            if inner != Name(other) and not (
+                isinstance(inner, float)
+                and scope.defines(other)
+                and inner == scope.resolve(Name(other), instance.line)
+            ):
+                raise Varies(
+                    f"the parameter {other}, which ngspice takes from {called.title} and other simulators "
+                    "from its caller; rename one of the two"
+                )
+        return scope.resolve(value, instance.line)
 
     def roots(self) -> list[Body]:
         """The top level; and, unless the netlist is a deck that runs, its outermost subcircuits."""

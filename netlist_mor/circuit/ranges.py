@@ -103,6 +103,11 @@ class RangeSymbols(RandomSymbols):
             spans.append([(low, high)] * len(SPANS))
             reasons += [f"{coverage.sigmas:g} sigma"] * any(each.is_gaussian for each in variables)
             reasons += ["with its default"] * (not low <= default <= high)
+            if stepped := self.hierarchy.netlist.statistics.steps.get(name):
+                spans.append([stepped] * len(SPANS))
+                reasons += ["with its .step"] * (not low <= stepped[0] <= stepped[1] <= high)
+            elif name in self.hierarchy.netlist.swept:
+                reasons.append("which the deck's sweep must not leave")
         elif is_drawn:
             is_gaussian = any(self.variables[each].is_gaussian for each in names_in(value) if each[0] == "#")
             reasons += [f"{coverage.sigmas:g} sigma"] * is_gaussian
@@ -146,7 +151,7 @@ class RangeSymbols(RandomSymbols):
                     and name in instance.arguments
                     and instance.line not in coverage.expanded
                 ):
-                    value = coverage.scope(caller).resolve(instance.arguments[name], instance.line)
+                    value = self.hierarchy.argument(instance, called, name, coverage.scope(caller))
                     found.append(coverage.symbols(caller)._bounds(value))
         return found
 

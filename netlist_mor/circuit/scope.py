@@ -96,6 +96,11 @@ class Scope:
         self._pending: set[str] = set()
         self._calls = 0
 
+    def defines(self, name: str) -> bool:
+        return (
+            name in self._values or name in self._formulas or bool(self.caller and self.caller.defines(name))
+        )
+
     def evaluate(self, expression: Expression, line: int) -> float:
         """The value of an expression that stands on `line`. Raises `Varies` if it has none."""
         value = self.resolve(expression, line)

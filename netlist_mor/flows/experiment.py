@@ -38,6 +38,11 @@ def experiment_of(netlist: Netlist) -> tuple[Experiment, list[str]]:
     symbols.check_declarations()
     scope, nominal = hierarchy.scope(top, symbols), hierarchy.scope(top, NOMINAL)
     circuit = _linear_circuit(hierarchy, scope)
+    notes += [
+        netlist.listing.remark(card.line, ".step is ignored: the values come from the variation")
+        for card in top.cards
+        if card.keyword == ".step"
+    ]
     if not circuit.varies:
         raise InputError(
             "the deck has no variation: no value depends on *@vary, --vary, agauss or the like", netlist.file
@@ -119,10 +124,12 @@ def _linear_circuit(hierarchy: Hierarchy, scope: Scope) -> Circuit:
     for line, reason in sorted((others | dict(flat.kept)).items()):
         name = listing.lines[line].split()[0]
         if reason == "it is a device":
-            reason = "it is nonlinear, holds a nonlinear device, or has a form that is not read"
+            reason = "it is nonlinear, holds a nonlinear device, or has a form that is not read, such as ic="
         raise listing.error(line, f"stats takes only linear elements, and cannot take {name}: {reason}")
     for card in netlist.top.cards:
-        if card.keyword in (".ic", ".alter", ".step"):
+        # LTspice repeats a run by stepping a parameter that nothing uses.
+        is_repeat = card.keyword == ".step" and "param" in map(str.lower, card.fields)
+        if card.keyword in (".ic", ".alter", ".step") and not is_repeat:
             raise listing.error(card.line, f"stats cannot run a deck with {card.keyword}")
     if not netlist.analyses:
         raise InputError("stats needs a deck with .op, .dc, .ac or .tran", netlist.file)

@@ -171,6 +171,18 @@ class Statistics(Reportable):
             result["yields"] = {name: self.yield_within({name: ends}) for name, ends in self.limits.items()}
         return result | {"notes": [*self.notes, *self.shortfalls]}
 
+    @property
+    def _shown_yield(self) -> str:
+        """Never rounded up to 100 %, nor more certain than the number of samples allows."""
+        share, count = self.yield_within(self.limits), len(next(iter(self.samples.values())))
+        if share == 1:
+            return f"100 % of {count:,} samples"
+        return (
+            percent(share)
+            if share < 0.99
+            else f"{100 * share:.{1 - math.floor(math.log10(100 - 100 * share))}f} %"
+        )
+
     def _verdict(self) -> tuple[bool, str]:
         if self.shortfalls:
             return False, f"NOT met: {self.shortfalls[0]}"
@@ -178,7 +190,7 @@ class Statistics(Reportable):
             f"{name} = {_shown(each.mean, each.unit)} ± {_shown(each.std, each.unit)}"
             for name, each in list(self.measures.items())[:2]
         ]
-        words += [f"yield {percent(self.yield_within(self.limits))}"] if self.limits else []
+        words += [f"yield {self._shown_yield}"] if self.limits else []
         return True, ", ".join(words) or "Mean and deviation of the probes"
 
     def _sections(self) -> Sections:
@@ -201,7 +213,7 @@ class Statistics(Reportable):
             lines += [
                 _spread_line(analysis, name, each) for name, each in list(probes.items())[:_PROBES_IN_SUMMARY]
             ]
-        lines += [f"yield: {percent(self.yield_within(self.limits))}"] if self.limits else []
+        lines += [f"yield: {self._shown_yield}"] if self.limits else []
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.variables.items())
         lines += [f"variables: {kinds}", f"method: {self.method}", *(f"note: {note}" for note in self.notes)]
         return "\n".join(lines + [f"NOT MET: {cause}" for cause in self.shortfalls])

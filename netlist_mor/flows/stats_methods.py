@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from netlist_mor.errors import InputError, TooWideError
+from netlist_mor.errors import InputError, SingularError, TooWideError
 from netlist_mor.models.arrays import Array
 from netlist_mor.models.experiment import Experiment
 from netlist_mor.models.factors import Factors
@@ -19,11 +19,13 @@ from netlist_mor.models.variation import Range
 from netlist_mor.models.wording import counted, percent
 from netlist_mor.numerics.pool import Pool
 from netlist_mor.stochastic import chaos, responses
+from netlist_mor.stochastic.checks import TrueSolves
 from netlist_mor.stochastic.monte_carlo import Found, Sampler
 
 _CHAOS_UP_TO = 16  # variables, where the choice is ours
 _REDUCED_FROM = 20.0  # seconds that a thousand samples of the full model would take
-_REDUCED_TOL, _SIGMAS = 1e-3, 3.5
+_REDUCED_TOL, _SIGMAS, _LEAK = 1e-3, 3.5, 1e-10
+_REDUCED_GAP = 0.02  # the RMS error against true solves that it may have, as a share of the deviation
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Plan:
         elif method == "auto":
             outcome = self._by_choice(solver, samples)
         else:
-            outcome = self._by_sampling(samples, is_reduced=method == "reduced")
+            outcome = self._on_reduced(samples) if method == "reduced" else self._by_sampling(samples)
         if self._sampler.change > 3 * responses.SETTLED:
             change, states = percent(self._sampler.change), self._sampler.order
             outcome.shortfalls.append(
@@ -76,11 +78,8 @@ class Plan:
                 raise TooWideError(f"there are {len(variables):,} variables")
             outcome = self._by_chaos("chaos", None, solver, patient=False)
         except TooWideError as error:
-            is_reduced = len(variables) <= _CHAOS_UP_TO and 1000 * self._sampler.seconds > _REDUCED_FROM
-            try:
-                outcome = self._by_sampling(samples, is_reduced=is_reduced)
-            except TooWideError:
-                outcome = self._by_sampling(samples, is_reduced=False)
+            is_slow = len(variables) <= _CHAOS_UP_TO and 1000 * self._sampler.seconds > _REDUCED_FROM
+            outcome = self._on_reduced(samples) if is_slow else self._by_sampling(samples)
             outcome.notes.append(f"polynomial chaos does not fit: {error}")
         return outcome
 
@@ -92,7 +91,8 @@ class Plan:
             sampler, solver, self._pool, self._seed, self._progress, is_taylor=method == "taylor"
         )
         expanded = expander.expand(order) if order else expander.settle(patient=patient)
-        error = f"at order {expanded.order} it is off by {percent(expanded.error)} of the deviation"
+        share = percent(expanded.error)
+        error = f"at order {expanded.order}, {expanded.worst} is off by {share} of its deviation"
         if not expanded.is_settled and not patient:
             raise TooWideError(error)
         self._progress("measuring", 0.0)
@@ -137,12 +137,10 @@ class Plan:
         )
         return Macromodel("chaos", tuple(pins), system, None, "H", quality, chaos=expanded.chaos)
 
-    def _by_sampling(self, samples: int | None, *, is_reduced: bool) -> Outcome:
-        sampler, model = self._sampler, "the full model"
-        if is_reduced:
-            experiment, model = self._reduced()
-            sampler = Sampler(experiment, self._pool, self._seed, like=sampler)
-        found = sampler.run(samples, self._progress)
+    def _by_sampling(
+        self, samples: int | None, sampler: Sampler | None = None, model: str = "the full model"
+    ) -> Outcome:
+        found = (sampler or self._sampler).run(samples, self._progress)
         outcome = Outcome(
             self._sampler, found, f"Monte Carlo with {found.samples:,} samples of {model}, seed {self._seed}"
         )
@@ -150,7 +148,28 @@ class Plan:
             outcome.notes.append(f"{counted(found.rejected, 'sample')} with a negative element left out")
         return outcome
 
-    def _reduced(self) -> tuple[Experiment, str]:
+    def _on_reduced(self, samples: int | None) -> Outcome:
+        """A model that is right in its band may still be wrong at a sharp edge, so true solves judge it."""
+        try:
+            with np.errstate(all="ignore"):
+                sampler = Sampler(self._reduced(), self._pool, self._seed, like=self._sampler)
+                true = TrueSolves(self._sampler, self._pool, self._seed)
+                gaps = true.compare(sampler.at(true.xi)[0])
+            worst, gap = max((gaps.of_measures | gaps.of_probes).items(), key=lambda item: item[1])
+            if gap > _REDUCED_GAP:
+                raise TooWideError(f"{worst} is off by {percent(gap)} of its deviation")
+            states = counted(sampler.balanced.pencil.order, "state")
+            outcome = self._by_sampling(
+                samples, sampler, f"a reduced model of {states}, checked by {len(true.xi)} true solves"
+            )
+            return replace(outcome, found=replace(outcome.found, error=gaps.errors))
+        except (TooWideError, SingularError, np.linalg.LinAlgError) as error:
+            outcome = self._by_sampling(samples)
+            cause = error if isinstance(error, TooWideError) else "its equations are singular"
+            outcome.notes.append(f"a reduced model does not serve: {cause}")
+            return outcome
+
+    def _reduced(self) -> Experiment:
         """On a model that keeps the variables, out to where an element would turn negative."""
         from netlist_mor.reduction.methods import Engine  # loaded late, as most runs need none of it
         from netlist_mor.reduction.parametric.method import reduce_over
@@ -158,7 +177,7 @@ class Plan:
         experiment, sampler = self.experiment, self._sampler
         system, variables = experiment.system, experiment.variables.variables
         if len(variables) > 200:
-            raise TooWideError(f"a reduced model cannot keep {len(variables):,} variables")
+            raise TooWideError(f"it cannot keep {len(variables):,} variables")
         ranges = tuple(Range(each.name, *each.bounds(_SIGMAS), each.centre) for each in variables)
         used = np.unique(system.B.columns)
         B = replace(
@@ -179,21 +198,21 @@ class Plan:
             promise,
             Engine(Settings(_REDUCED_TOL, 0.0, fmax), self._pool, self._progress),
         )
-        if isinstance(found, str) or not found.quality.met:
-            raise TooWideError(
-                f"there is no reduced model: {found if isinstance(found, str) else found.quality.shortfall}"
-            )
+        if isinstance(found, str):
+            raise TooWideError("none was found")
         family, inputs = found.family, np.eye(system.B.shape[1])[used]
+        # The current of a source is a state with neither loss nor storage, on which PRIMA would break down.
+        leaky = family.G.copy()
+        leaky[0] += np.diag(_LEAK * np.abs(family.G).max(axis=(0, 2)))
         G, C, B, L = (
             Terms.of(dict(enumerate(map(sparse.csc_array, terms))))
-            for terms in (family.G, family.C, family.B @ inputs, family.L)
+            for terms in (leaky, family.C, family.B @ inputs, family.L)
         )
         guards = tuple(system.factors.expressions[place] for place in experiment.positive.tolist())
         factors = Factors(system.factors.names, family.factors.expressions + guards)
-        reduced = replace(
+        return replace(
             experiment,
             system=ParametricSystem(factors, G, C, B, L),
             positive=np.arange(len(family.factors), len(factors)),
             sources=np.empty(0, int),
         )
-        return reduced, f"a reduced model of {family.order} states, within {percent(found.quality.error)}"

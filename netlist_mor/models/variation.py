@@ -60,13 +60,15 @@ class Tolerance:
 class Declared:
     """All that a netlist declares. `tolerances` go by model name, or by element letter behind a `*`.
 
-    `is_drawn` tells that the deck runs a Monte Carlo analysis of its own.
+    `is_drawn` tells that the deck runs a Monte Carlo analysis of its own. `steps` holds the least and the
+    greatest value that `.step` gives each parameter, where those are plain numbers.
     """
 
     declarations: tuple[Declaration, ...] = ()
     correlations: tuple[Correlation, ...] = ()
     tolerances: Mapping[str, tuple[Tolerance, ...]] = field(default_factory=dict)
     is_drawn: bool = False
+    steps: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,8 +12,9 @@ from netlist_mor.models.experiment import Responses
 from netlist_mor.models.factors import total_degrees
 from netlist_mor.models.progress import Progress
 from netlist_mor.numerics.pool import Pool
+from netlist_mor.stochastic.checks import TrueSolves
 from netlist_mor.stochastic.galerkin import Augmented
-from netlist_mor.stochastic.monte_carlo import Found, Sampler, observed
+from netlist_mor.stochastic.monte_carlo import Found, Sampler
 from netlist_mor.stochastic.products import product_matrices
 from netlist_mor.stochastic.quadrature import samples
 from netlist_mor.stochastic.responses import Solved
@@ -35,13 +36,14 @@ _PRECISION = 0.0025
 class Expanded:
     """`errors` are those of the measures.
 
-    `error` is the worst as a share of the deviation; with no measure, of a probe.
+    `error` is the worst as a share of the deviation, and `worst` its name: a measure or, with none, a probe.
     """
 
     chaos: Chaos
     solved: Solved
     errors: Array
     error: float
+    worst: str
     checks: int
     solver: str
 
@@ -68,13 +70,9 @@ class Expander:
     ) -> None:
         self._sampler, self._solver, self._pool, self._seed = sampler, solver, pool, seed
         self._progress, self._is_taylor = progress, is_taylor
-        count = int(np.clip(1.5 / sampler.seconds, 16, 64))
-        xi = samples(sampler.experiment.variables, 0, count, seed + 2)
-        parts = pool.share(sampler.at, np.array_split(xi, min(count, max(2, -(-count // sampler.batch)))))
-        self._xi = np.concatenate([each for _, each in parts])
-        if len(self._xi) < count:
+        self._true = TrueSolves(sampler, pool, seed)
+        if not self._true.is_complete:
             raise TooWideError("an element turns negative within the variation")
-        self._true = {name: np.concatenate([each[name] for each, _ in parts]) for name in sampler.nominal}
 
     def settle(self, *, patient: bool) -> Expanded:
         """The first order that is enough, or the last that fits.
@@ -118,12 +116,10 @@ class Expander:
         solved = sampler.analyses.solve(
             augmented, states or sampler.order * 5 // 6, coefficients=len(chaos.degrees)
         )
-        ours = _sampled(solved.responses, chaos(self._xi))
-        errors, shares = _errors(*(sampler.measures(each, self._xi)[:, None] for each in (ours, self._true)))
-        waves = [_errors(observed(ours[name]), observed(true))[1] for name, true in self._true.items()]
-        error = float((shares if len(shares) else np.concatenate(waves)).max())
+        gaps = self._true.compare(_sampled(solved.responses, chaos(self._true.xi)))
+        worst, error = max((gaps.of_measures or gaps.of_probes).items(), key=lambda item: item[1])
         solver = "a direct solve" if self._solver == "direct" else "CG" if augmented.uses_cg else "GMRES"
-        return Expanded(chaos, solved, errors, error, len(self._xi), solver)
+        return Expanded(chaos, solved, gaps.errors, error, worst, len(self._true.xi), solver)
 
     def statistics(self, found: Expanded, *, calibrate: bool) -> Found:
         """The measures are taken on sampled waveforms of the expansion. Real waveforms need no sampling.
@@ -159,11 +155,9 @@ class Expander:
                 np.sqrt(np.maximum(second - first**2, 0)),
             )
         values = np.vstack([values for values, _ in parts])
-        checked = (
-            sampler.measures(each, self._xi).T
-            for each in (_sampled(needed, found.chaos(self._xi)), self._true)
-        )
-        for column, ours, true in zip(values.T, *checked, strict=True) if calibrate and found.rings else ():
+        checked = sampler.measures(_sampled(needed, found.chaos(self._true.xi)), self._true.xi)
+        columns = zip(values.T, checked.T, self._true.measures.T, strict=True)
+        for column, ours, true in columns if calibrate and found.rings else ():
             column[:] = _calibrated(column, ours, true)
         return Found(summarize(variables, xi, values, found.order + 1), moments, count, found.errors)
 
@@ -190,20 +184,3 @@ def _calibrated(values: Array, ours: Array, true: Array) -> Array:
 
 def _sampled(coefficients: Responses, basis: Array) -> Responses:
     return {name: np.tensordot(basis, each, 1) for name, each in coefficients.items()}
-
-
-def _errors(ours: Array, true: Array) -> tuple[Array, Array]:
-    """From (sample, point, quantity): the RMS error of each quantity, and that over its deviation; each at
-    its worst point.
-
-    A quantity that hardly varies counts against a thousandth of its size; one that triggers in only one, as
-    1.
-    """
-    is_known = np.isfinite(true)
-    counts = np.maximum(is_known.sum(axis=0), 1)
-    mean = np.where(is_known, true, 0).sum(axis=0) / counts
-    deviation = np.sqrt((np.where(is_known, true - mean, 0) ** 2).sum(axis=0) / counts).max(axis=0)
-    level = np.maximum(deviation, 1e-3 * np.abs(mean).max(axis=0)) + 1e-18 * (deviation == 0) + 1e-200
-    gaps = np.where(is_known != np.isfinite(ours), 1.0, np.nan_to_num((ours - true) / level))
-    shares = np.sqrt((np.clip(gaps, -1e9, 1e9) ** 2).mean(axis=0)).max(axis=0)
-    return shares * level, shares

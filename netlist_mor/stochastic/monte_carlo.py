@@ -105,7 +105,9 @@ class Sampler:
             xi, values = (np.concatenate([part[side] for part in parts]) for side in (0, 1))
             if len(values) < max(2, goal // 2):
                 raise InputError("in most samples an element is negative: the variation is too large")
-            summary = summarize(variables, xi if xi.shape[1] else None, values, 4)
+            # A polynomial would speak for the samples that were left out, too.
+            is_fitted = xi.shape[1] and len(values) == goal
+            summary = summarize(variables, xi if is_fitted else None, values, 4)
             if (
                 goal == most
                 or not (summary.uncertainty > _PRECISION * summary.std + 1e-9 * np.abs(summary.mean)).any()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from netlist_mor.models.arrays import Array, Sparse
 from netlist_mor.models.parametric import ParametricSystem, Terms
-from netlist_mor.numerics.pencil import Pencil, factorize
+from netlist_mor.numerics.pencil import Factor, Pencil, factorize
 
 Solve = Callable[[Array], Array]
 
@@ -62,6 +63,24 @@ class Balanced:
                 sparse.csc_array(factorize((into.T @ into).tocsc()).solve(read.T.toarray()).T) @ into.T
             )
         return cls(replace(system, G=G, C=C, B=B, L=L), pencil, sources, Terms.of({0: meter}))
+
+    @cached_property
+    def _held(self) -> tuple[Array, Sparse, Factor]:
+        """The nodes of the sources, the rows that tie those, and the factors of their Gram matrix."""
+        ties = self.pencil.G[self.sources].tocsc()
+        nodes = np.flatnonzero(np.diff(ties.indptr))
+        return nodes, ties[:, nodes], factorize((ties @ ties.T).tocsc(), definite=True)
+
+    def with_sources_off(self, x: Array) -> Array:
+        """The nearest vectors with no voltage across the `sources`, and none of their currents."""
+        if not len(self.sources):
+            return x
+        (nodes, ties, gram), x = self._held, x.copy()
+        by_unknown = x.reshape(len(x), self.pencil.order, -1).swapaxes(0, 1)
+        ends = by_unknown[nodes]
+        by_unknown[nodes] -= (ties.T @ gram.solve(ties @ ends.reshape(len(nodes), -1))).reshape(ends.shape)
+        by_unknown[self.sources] = 0
+        return x
 
 
 class Ensemble:

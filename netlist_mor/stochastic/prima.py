@@ -73,11 +73,11 @@ class Krylov:
 
     def _orthonormal(self, vector: Array) -> Array:
         balanced = self._operators.balanced
-        vector = np.ascontiguousarray(vector)
-        vector.reshape(len(vector), balanced.pencil.order, -1)[:, balanced.sources] = 0
+        vector = balanced.with_sources_off(vector)
         V, before = self._V[:, : self.order], np.linalg.norm(vector, axis=1, keepdims=True)
         for _ in range(2):
-            vector -= ((V @ vector[:, :, None]).swapaxes(1, 2) @ V)[:, 0]
+            # Rounding errors across a source would grow from step to step, until the model let it float.
+            vector = balanced.with_sources_off(vector - ((V @ vector[:, :, None]).swapaxes(1, 2) @ V)[:, 0])
         length = np.linalg.norm(vector, axis=1, keepdims=True)
         return np.asarray(vector / np.where(length > 1e-10 * before, length, np.inf))
 
@@ -86,12 +86,12 @@ class Krylov:
         self._V[:, new] = vector
         self.order += 1
         images = [operators.times(0, vector), stored]
-        images += (
-            [] if operators.balanced.pencil.is_diffusive else [operators.times(0, vector, transposed=True)]
-        )
-        G, C, *row = (self._V[:, : self.order] @ np.stack(images, axis=2)).transpose(2, 0, 1)
-        self._small[:, :, : self.order, new] = G, C
-        self._small[:, :, new, : self.order] = (row or [G])[0], C
+        pencil = operators.balanced.pencil
+        lopsided = [] if pencil.is_diffusive else [0] if pencil.is_dissipative else [0, 1]
+        images += [operators.times(power, vector, transposed=True) for power in lopsided]
+        products = (self._V[:, : self.order] @ np.stack(images, axis=2)).transpose(2, 0, 1)
+        self._small[:, :, : self.order, new] = self._small[:, :, new, : self.order] = products[:2]
+        self._small[: len(lopsided), :, new, : self.order] = products[2:]
         self._L.append(self._read(vector, -images[0], -stored))
 
     def modes(self) -> Modes:

@@ -35,7 +35,7 @@ class Summary:
 
 
 def summarize(variables: RandomVector, xi: Array | None, values: Array, order: int) -> Summary:
-    """`xi` is None if the variables are too many for a fit. The polynomial has up to the degree `order`."""
+    """`xi` is None if there is to be no fit. The polynomial has up to the degree `order`."""
     is_found = np.isfinite(values)
     counts = np.maximum(is_found.sum(axis=0), 1)
     mean = np.where(is_found, values, 0).sum(axis=0) / counts

@@ -64,6 +64,7 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
         statistics=structure.statistics.finish(
             listing,
             [listing.span(card.line) for card in top.cards if card.keyword == ".section"],
+            warnings,
             is_drawn=any(map(_is_monte_carlo, top.cards)),
         ),
         warnings=(*warnings, *(f"{path}: {doubt}" for doubt in values.doubts.values())),
@@ -186,6 +187,8 @@ class _Structure:
             self._conditions += keyword == ".if"
             if keyword in _BLOCK_ENDS:
                 self._block = statement
+            elif keyword == ".step":
+                self.statistics.step(card.fields)
             elif keyword == ".global":
                 self.global_nodes.update(rest.lower().split())
             elif keyword == ".model" and card.fields:

@@ -188,10 +188,12 @@ class _Translator:
 
 
 def _variations(text: str, keyword: str) -> Iterator[str]:
-    for words, settings in map(_split, re.split(r"(?=\b(?:vary|correlate)\s)", text)):
+    for words, settings in map(_split, re.split(r"(?=\b(?:vary|correlate|truncate)\s)", text)):
         if words[:1] == ["correlate"] and settings.keys() >= {"param", "cc"}:
             pairs = combinations(settings["param"].strip("[]").split(), 2)
             yield from (f"@correlate {a} {b} {_value(settings['cc'])}" for a, b in pairs)
+        elif words[:1] == ["truncate"]:
+            yield "@truncate"
         elif len(words) == 2 and words[0] == "vary":
             name, law = words[1], settings.get("dist", "gauss")
             spread = f"({_value(settings.get('N', settings.get('std', '0')))})"

@@ -1,6 +1,7 @@
 """Variation that is declared apart from the values: `*@vary`, PSpice's tolerances, HSPICE's `.variation`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from netlist_mor.errors import InputError
@@ -17,8 +18,8 @@ from netlist_mor.models.variation import (
 from netlist_mor.parsers.spice.fields import split_fields, strip_comment
 from netlist_mor.parsers.spice.values import Values
 
-_COMMENT = re.compile(r"(?im)^[ \t]*\*[ \t]*@(?:vary|mismatch|correlate)\b.*")
-_ENTRY = re.compile(r"(?i)@(vary|mismatch|correlate)\b((?:(?! @).)*)")
+_COMMENT = re.compile(r"(?im)^[ \t]*\*[ \t]*@(?:vary|mismatch|correlate|truncate)\b.*")
+_ENTRY = re.compile(r"(?i)@(vary|mismatch|correlate|truncate)\b((?:(?! @).)*)")
 _USAGE = "NAME uniform LOW HIGH, NAME normal MEAN SIGMA or NAME lognormal MEDIAN SIGMA_OF_LOG"
 _PSPICE = re.compile(
     r"(?i)(?<![\w/])(dev|lot)((?:\s*/\s*\w+)*)(?:\s*=\s*|\s+)(\{[^{}]*\}|[\d.][\w.+-]*)\s*(%?)"
@@ -57,9 +58,12 @@ class StatisticsReader:
     unknown: set[str] = field(default_factory=set)
     _declarations: list[Declaration] = field(default_factory=list)
     _tolerances: dict[str, tuple[Tolerance, ...]] = field(default_factory=dict)
+    _steps: dict[str, tuple[float, float]] = field(default_factory=dict)
     _is_global: bool = False
 
-    def finish(self, listing: Listing, unread: list[range], *, is_drawn: bool) -> Declared:
+    def finish(
+        self, listing: Listing, unread: list[range], warnings: list[str], *, is_drawn: bool
+    ) -> Declared:
         """Adds the comments, but for those on the lines `unread`."""
         correlations = []
         for chunk in (chunk for chunk in listing.chunks if "@" in chunk.text):
@@ -72,12 +76,28 @@ class StatisticsReader:
                     for keyword, text in _ENTRY.findall(match[0].lower()):
                         if keyword == "correlate":
                             correlations.append(read_correlation(text, self.values, line))
+                        elif keyword == "truncate":
+                            warnings.append(
+                                listing.remark(
+                                    line, "truncate is ignored: the distributions keep their tails"
+                                )
+                            )
                         else:
                             sharing = Sharing.SHARED if keyword == "vary" else Sharing.INSTANCE
                             self._declarations.append(read_declaration(text, self.values, line, sharing))
                 except InputError as error:
                     raise listing.error(line, error.cause) from None
-        return Declared(tuple(self._declarations), tuple(correlations), self._tolerances, is_drawn)
+        return Declared(
+            tuple(self._declarations), tuple(correlations), self._tolerances, is_drawn, self._steps
+        )
+
+    def step(self, fields: Sequence[str]) -> None:
+        """`.step [lin|dec|oct] [param] NAME`, with `START STOP STEP` or `list VALUE…`."""
+        words = [word.lower() for word in fields]
+        name, *rest = [word for word in words if word not in ("lin", "dec", "oct", "param", "list")] or [""]
+        numbers = [self.values.number(word) for word in (rest if "list" in words else rest[:2])]
+        if (known := [each for each in numbers if each is not None]) and len(known) == len(numbers):
+            self._steps[name] = min(known), max(known)
 
     def model(self, name: str, text: str, line: int) -> str:
         """Takes PSpice's DEV and LOT out of the text of a `.model`. Those on R, C or L vary its elements.
