@@ -29,6 +29,8 @@ def figure_of(charts: Sequence[Chart]) -> "Figure":
     figure = Figure(figsize=(_SIZE[0] * columns, _SIZE[1] * rows), layout="constrained")
     for place, chart in enumerate(charts, 1):
         _draw(figure.add_subplot(rows, columns, place), chart)
+    if not charts:
+        figure.text(0.5, 0.5, "There is nothing to plot.", ha="center")
     return figure
 
 

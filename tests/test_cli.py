@@ -189,3 +189,10 @@ def test_verify_without_ngspice_says_so(write, monkeypatch, capsys):
     source = write(generate.mesh(4))
     assert run("verify", source, source) == 2
     assert "not on the PATH" in capsys.readouterr().err
+
+
+def test_json_on_standard_output(write, capsys):
+    path = write("*\n.subckt s a\nR1 a 0 1\n.ends\n")
+    assert main(["check", str(path), "--json", "-"]) == 0
+    assert "format" in json.loads(capsys.readouterr().out)
+    assert main(["reduce", str(path), "-o", "-", "--json", "-"]) == 2

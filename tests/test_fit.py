@@ -108,8 +108,7 @@ def test_slightly_active_data_comes_out_passive(channel, norm):
     assert "not passive" in model.quality.shortfall
 
 
-def test_a_supply_network_has_the_right_impedance():
-    f = np.geomspace(1e2, 1e9, 400)
+def supply_impedance(f):
     s = 2j * np.pi * f
     branches = [
         5e-4 + s * 2e-8,
@@ -117,10 +116,24 @@ def test_a_supply_network_has_the_right_impedance():
         8e-3 + s * 1e-10 + 1 / (s * 2e-6),
         0.02 + 1 / (s * 2e-8),
     ]
-    Z = (1 / sum(1 / z for z in branches))[:, None, None] + (2e-4 + s * 1e-11)[:, None, None] * np.eye(2)
-    model = netlist_mor.fit(network(skrf.network.z2s(Z, 50), f))
-    assert np.abs(model.to_network().z / Z - 1)[:, 0, 0].max() < 0.03
+    return (1 / sum(1 / z for z in branches))[:, None, None] + (2e-4 + s * 1e-11)[:, None, None] * np.eye(2)
+
+
+@pytest.mark.parametrize(("noise", "allowed"), [(0, 0.03), (1e-6, 0.03), (1e-5, 0.2)])
+def test_a_supply_network_has_the_right_impedance(noise, allowed):
+    f = np.geomspace(1e2, 1e9, 400)
+    Z = supply_impedance(f)
+    hiss = noise * np.random.default_rng(0).normal(size=(*Z.shape, 2)) @ [1, 1j]
+    model = netlist_mor.fit(network(skrf.network.z2s(Z, 50) + hiss, f))
+    assert np.abs(model.to_network().z / Z - 1)[:, 0, 0].max() < allowed
     assert largest_gain(model) <= 1 + 1e-9
+    assert ("has noise" in str(model)) == bool(noise)
+
+
+def test_a_linear_sweep_of_a_supply_says_what_it_misses():
+    f = np.linspace(0, 1e9, 101)
+    model = netlist_mor.fit(network(skrf.network.z2s(supply_impedance(np.maximum(f, 1e-9)), 50), f))
+    assert "nothing is known between DC and 10 MHz" in str(model)
 
 
 def test_relative_weights_follow_a_stop_band():

@@ -68,10 +68,12 @@ def _check_targets(targets: dict[str, str | None], options: dict[str, Any]) -> N
     inputs = [Path(options[key]) for key in ("source", "original", "reduced") if key in options]
     flags: dict[Path, str] = {}
     for flag, name in targets.items():
-        if name is not None and (flag, name) != ("-o", "-"):
+        if name is not None:
             if (other := flags.setdefault(Path(name).resolve(), flag)) != flag:
                 raise InputError(f"{other} and {flag} name the same file", name)
-            if flag != "-o":
+            if (flag, name) == ("--report", "-"):
+                raise InputError("--report needs a file name")
+            if flag != "-o" and name != "-":
                 check_target(Path(name), inputs)
 
 
@@ -106,18 +108,18 @@ def _run(
         sys.stdout.buffer.write(result.netlist.encode("utf-8", "replace"))
         sys.stdout.buffer.flush()
     if json is not None:
-        _write_json(Path(json), result.to_dict() | {"seconds": seconds}, result._inputs)
+        _write_json(json, result.to_dict() | {"seconds": seconds}, result._inputs)
     if report is not None:
         result.report(report)
     if not quiet:
         lines = [str(result), f"wrote {output} in {seconds:.1f} s" if output else ""]
-        _say("\n".join(filter(None, lines)), to_errors=output == "-")
+        _say("\n".join(filter(None, lines)), to_errors="-" in (output, json))
     elif not result.met:
         _say(str(result), to_errors=True)
     return DONE if result.met else NOT_MET
 
 
-def _write_json(path: Path, data: dict[str, Any], inputs: Sequence[Path]) -> None:
+def _write_json(name: str, data: dict[str, Any], inputs: Sequence[Path]) -> None:
     from netlist_mor.emitters.files import check_target, write_atomically
 
     def finite(value: Any) -> Any:
@@ -127,8 +129,12 @@ def _write_json(path: Path, data: dict[str, Any], inputs: Sequence[Path]) -> Non
             return [finite(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    check_target(path, inputs)
-    write_atomically(path, json.dumps(finite(data), indent=2) + "\n")
+    text = json.dumps(finite(data), indent=2)
+    if name == "-":
+        print(text, flush=True)
+    else:
+        check_target(Path(name), inputs)
+        write_atomically(Path(name), text + "\n")
 
 
 def _say(text: str, *, to_errors: bool) -> None:

@@ -1,5 +1,7 @@
 """What to weigh, and the impedances that matter in a supply network."""
 
+import math
+
 import numpy as np
 
 from netlist_mor.models.arrays import Array
@@ -46,19 +48,40 @@ def is_supply(samples: Samples) -> bool:
     return bool(np.mean(lowest < 1) >= 1 / 3)
 
 
-def impedance_error(samples: Samples, S: Array) -> float:
-    """The RMS relative error of the impedances, at the port that has the worst."""
+def impedance_gaps(samples: Samples, S: Array) -> Array:
+    """The relative error of each of the `immittances`."""
     true, ours = (immittances(each, samples.z0)[0] for each in (samples.s, S))
-    return max(rms(column) for column in ((ours - true) / _levels(true, samples.z0)).T)
+    return np.asarray(np.abs(ours - true) / _levels(true, samples.z0))
 
 
-def weights(samples: Samples, weighting: str) -> Array:
-    """By (group, frequency). None is under 1, so the weighted error bounds the plain one."""
+def impedance_error(gaps: Array) -> float:
+    """The RMS of `impedance_gaps`, at the port that has the worst."""
+    return max(map(rms, gaps.T))
+
+
+def noise_level(S: Array) -> float:
+    """The RMS of white noise in S, or 0: only noise gives the same figure from differences of any order."""
+    some = S.reshape(len(S), -1)[:, :: 1 + S[0].size // 200]
+    if len(S) < 30:
+        return 0.0
+    low, high = (
+        float(np.median(np.sqrt((np.abs(np.diff(some, n, axis=0)) ** 2).mean(axis=1) / math.comb(2 * n, n))))
+        for n in (6, 10)
+    )
+    return high if low < 1.3 * high else 0.0
+
+
+def weights(samples: Samples, weighting: str, target: float) -> Array:
+    """By (group, frequency). None is under 1, so the weighted error bounds the plain one.
+
+    None for impedances is so high that the noise alone would miss the `target`.
+    """
     S = samples.s
     if weighting == "impedance":
         values, changes = immittances(S, samples.z0)
         changes /= _levels(values, samples.z0)
-        return np.asarray(np.clip(np.sqrt((changes**2).mean(axis=1)) / IMPEDANCE_RATIO, 1, 1e6)[None])
+        most = np.clip(0.85 * target / (noise_level(S) + 1e-300), 1, 1e6)
+        return np.asarray(np.clip(np.sqrt((changes**2).mean(axis=1)) / IMPEDANCE_RATIO, 1, most)[None])
     if weighting == "relative":
         return np.asarray(1 / np.clip(np.abs(S), FLOOR**2, 1).reshape(len(S), -1).T)
     return np.ones((1, len(S)))

@@ -12,7 +12,14 @@ from netlist_mor.errors import InputError, PassivityError
 from netlist_mor.fitting.charts import fit_charts
 from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
 from netlist_mor.fitting.problem import Problem
-from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply, weights
+from netlist_mor.fitting.weights import (
+    IMPEDANCE_LIMIT,
+    impedance_error,
+    impedance_gaps,
+    is_supply,
+    noise_level,
+    weights,
+)
 from netlist_mor.flows.inputs import Loaded, Source, load
 from netlist_mor.flows.model import Model
 from netlist_mor.flows.outputs import StrPath, holds_one_model
@@ -39,6 +46,8 @@ from netlist_mor.passivity.verdict import check_passivity
 
 MIN_SAMPLES = 4
 MAX_POLES = 2000
+_FAINT_NOISE = 1e-7  # in S at 50 ohms, it is a few micro-ohms
+_SUPPLY_FROM = 1e5  # hertz
 
 
 def fit(
@@ -124,11 +133,9 @@ def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -
     cause = partial(_cause, attempt, found, options.aim, most, len(samples.f), options.passivity)
     shortfall = None if rms(misfit) <= options.aim else cause()
     if fitter.is_guide:
-        in_ohms = impedance_error(samples, S)
-        notes.append(
-            f"fitted as a supply network: its impedances are within {percent(in_ohms)} RMS at the worst port"
-        )
-        if shortfall is None and in_ohms > IMPEDANCE_LIMIT * options.aim:
+        gaps = impedance_gaps(samples, S)
+        notes += _supply_notes(samples, gaps)
+        if shortfall is None and impedance_error(gaps) > IMPEDANCE_LIMIT * options.aim:
             shortfall = f"S is within the tolerance, but the impedances are not right: {cause()}"
     quality = Quality(
         method=f"vector fitting with {counted(poles, 'common pole')}",
@@ -150,15 +157,30 @@ def _fitted(loaded: Loaded, options: _Options, pool: Pool, progress: Progress) -
     if found.is_undersampled or poles > 0.75 * len(samples.f):
         notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
     if options.dc == "auto" and samples.f[0] == 0 and not is_exact:
-        notes.append(
-            "the DC point is fitted like any other, as it is not physical, or holding it costs accuracy"
-        )
+        why = "holding it costs accuracy" if _has_sound_dc(fitter, problem) else "it is not real and passive"
+        notes.append(f"the DC point is fitted like any other, as {why}")
     if options.dc == "exact" and (quality.dc_error or 0) > options.aim:
         notes.append("the DC point is not real and passive, so the nearest one that is, is held")
     pins, z0 = port_pins(samples.ports, options.reference), tuple(samples.z0.tolist())
     return Macromodel(
         loaded.name, pins, system, z0, "S", quality, None, options.reference, samples.f, tuple(notes)
     )
+
+
+def _supply_notes(samples: Samples, gaps: Array) -> list[str]:
+    worst = quantity(samples.f[gaps.max(axis=1).argmax()], "Hz")
+    notes = [
+        f"weighted by impedance: the impedances are off by {percent(impedance_error(gaps))} RMS at the "
+        f"worst port, and by {percent(gaps.max())} at most, at {worst}"
+    ]
+    if (noise := noise_level(samples.s)) > _FAINT_NOISE:
+        notes.append(f"the data has noise of {noise:.1g} in S, which those figures include")
+    if samples.f[0] == 0 and samples.f[1] > _SUPPLY_FROM:
+        notes.append(
+            f"nothing is known between DC and {quantity(samples.f[1], 'Hz')}, where a supply may well "
+            "resonate; a logarithmic sweep would tell"
+        )
+    return notes
 
 
 def _diagnosed(loaded: Loaded, options: _Options, pool: Pool) -> tuple[Samples, Diagnosis]:
@@ -195,7 +217,7 @@ def _problem(
     # Where the data itself is far from passive, a much closer fit would be undone again.
     target = max(0.95 * goal, found.excess / 3 * passivity)
     return Problem(
-        samples.f, samples.s, weights(samples, weighting), target, gain=max(1.0, found.peak_gain)
+        samples.f, samples.s, weights(samples, weighting, target), target, gain=max(1.0, found.peak_gain)
     ), goal
 
 
@@ -204,17 +226,24 @@ def _best_attempt(fitter: Fitter, problem: Problem, dc: str) -> tuple[Attempt, b
 
     By default it does, if that is physical and costs little.
     """
-    point: Array = problem.data[0].real
-    point = point if fitter.norm is None else clip_gain(point, 1 - 1e-9)
-    point = (point + point.T) / 2 if np.array_equal(problem.data[0], problem.data[0].T) else point
-    is_sound = problem.f[0] == 0 and rms(point - problem.data[0]) <= fitter.goal
-    if dc == "free" or not (dc == "exact" or is_sound):
+    if dc == "free" or not (dc == "exact" or _has_sound_dc(fitter, problem)):
         return fitter.run(problem), False
-    exact = fitter.run(replace(problem, dc=point))
+    exact = fitter.run(replace(problem, dc=_dc_point(fitter, problem)))
     if dc == "exact" or exact.error <= fitter.goal:
         return exact, True
     free = fitter.run(problem)
     return (free, False) if free.error <= max(fitter.goal, 0.9 * exact.error) else (exact, True)
+
+
+def _dc_point(fitter: Fitter, problem: Problem) -> Array:
+    """The nearest to the first sample that is physical."""
+    point: Array = problem.data[0].real
+    point = point if fitter.norm is None else clip_gain(point, 1 - 1e-9)
+    return (point + point.T) / 2 if np.array_equal(problem.data[0], problem.data[0].T) else point
+
+
+def _has_sound_dc(fitter: Fitter, problem: Problem) -> bool:
+    return bool(problem.f[0] == 0) and rms(_dc_point(fitter, problem) - problem.data[0]) <= fitter.goal
 
 
 def _cause(attempt: Attempt, found: Diagnosis, tol: float, most: int, count: int, passivity: bool) -> str:

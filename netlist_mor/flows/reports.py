@@ -92,5 +92,7 @@ def verdict_of(qualities: list[Quality], size: str) -> tuple[bool, str]:
     is_met, worst = all(each.met for each in qualities), max(qualities, key=lambda each: each.error)
     passive = {each.passive for each in qualities} - {None}
     words = [f"error {percent(worst.error)} against {percent(worst.tol)}", size]
+    if not is_met and all(each.error <= each.tol for each in qualities):
+        words[0] = next(each.shortfall for each in qualities if not each.met) or words[0]
     words += ["passive" if all(passive) else "not passive"] * bool(passive)
     return is_met, f"{'Within the tolerance' if is_met else 'NOT met'}: {', '.join(words)}"

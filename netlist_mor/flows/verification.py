@@ -53,12 +53,21 @@ class Verification(Reportable):
     def _verdict(self) -> tuple[bool, str]:
         verdict = f"{'Within' if self.met else 'NOT within'} the tolerance in {self.simulator}"
         gain = f", speed-up {self.speedup:.1f}x" if self.speedup else ""
-        return self.met, f"{verdict}: error {percent(self.error)} against {percent(self.tol)}{gain}"
+        worst = max(self.comparisons, key=lambda each: each.error / each.allowance)
+        name, limit = "error" if worst.allowance == 1 else f"{worst.name} off by", worst.allowance * self.tol
+        return self.met, f"{verdict}: {name} {percent(worst.error)} against {percent(limit)}{gain}"
 
     def _sections(self) -> Sections:
-        errors = {each.name: 100 * each.error / each.allowance for each in self.comparisons}
-        bars = bar_chart("Error of each run", "error, %", errors, [mark("tolerance", 100 * self.tol)])
-        return [("Runs", [bars, *self._charts])]
+        bars = [
+            bar_chart(
+                "Error of each run",
+                "error, %",
+                {each.name: 100 * each.error for each in self.comparisons if each.allowance == allowance},
+                [mark("allowed", 100 * allowance * self.tol)],
+            )
+            for allowance in sorted({each.allowance for each in self.comparisons})
+        ]
+        return [("Runs", [*bars, *self._charts])]
 
     def __str__(self) -> str:
         lines = [f"{each.name}: error {percent(each.error)} ({each.where})" for each in self.comparisons]
@@ -66,4 +75,6 @@ class Verification(Reportable):
             times = f"{self.seconds_original:.3g} s -> {self.seconds_reduced:.3g} s in {self.simulator}"
             lines.append(f"speed-up: {self.speedup:.1f}x ({times})")
         verdict = f"{'within' if self.met else 'NOT within'} the tolerance of {percent(self.tol)}"
+        if self.error <= self.tol and not self.met:
+            verdict = "but the impedances are NOT within the tolerance"
         return "\n".join([*lines, f"error: {percent(self.error)}, {verdict}"])

@@ -7,7 +7,7 @@ from pathlib import Path
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.emitters.benches import COMPARED_ANALYSES
 from netlist_mor.errors import InputError
-from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, is_supply
+from netlist_mor.fitting.weights import IMPEDANCE_LIMIT, impedance_error, impedance_gaps, is_supply
 from netlist_mor.flows.inputs import Source, load
 from netlist_mor.flows.outputs import StrPath
 from netlist_mor.flows.verification import Comparison, Verification
@@ -49,7 +49,8 @@ def verify(
     netlists = [each.data for each in loaded if isinstance(each.data, Netlist)]
     for each in loaded[isinstance(samples, Samples) :]:
         if not isinstance(each.data, Netlist):
-            raise InputError("verify runs SPICE netlists, and this is not one", each.origin)
+            hint = "the data comes first" if isinstance(each.data, Samples) else "`convert` can make one"
+            raise InputError(f"verify runs SPICE netlists, and this is not one; {hint}", each.origin)
     for hierarchy in map(Hierarchy, netlists):
         for root in hierarchy.roots():
             hierarchy.check_expansion(root, hierarchy.calls(root))
@@ -91,7 +92,8 @@ def _against_samples(
     found = [Comparison(f"{name}, AC", rms(S - true.s), where)]
     if is_supply(samples):
         where = f"RMS at the worst port; {IMPEDANCE_LIMIT:g} times the tolerance is allowed"
-        found.append(Comparison(f"{name}, impedances", impedance_error(true, S), where, IMPEDANCE_LIMIT))
+        error = impedance_error(impedance_gaps(true, S))
+        found.append(Comparison(f"{name}, impedances", error, where, IMPEDANCE_LIMIT))
     chart = response_chart((true.f, true.s, S), (true.f, S), "S", "data")
     return Verification(tuple(found), tol, None, seconds, ngspice.version(), files, (chart,))
 

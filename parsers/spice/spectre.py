@@ -159,7 +159,8 @@ class _Translator:
                 self._check_case(nodes, line)
                 return _instance(name, nodes, master, settings)
             case [_, "tran"] if "stop" in settings:
-                return f".tran {_value(settings.get('step', '0'))} {_value(settings['stop'])}"
+                step = settings.get("step", f"({settings['stop']})/1000")
+                return f".tran {_value(step)} {_value(settings['stop'])}"
             case [_, "ac"] if settings.keys() >= {"start", "stop"} and not settings.keys() & {"param", "dev"}:
                 spacing = "lin" if "lin" in settings else "dec"
                 ends = " ".join(_value(settings[key]) for key in ("start", "stop"))
