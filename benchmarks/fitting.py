@@ -153,9 +153,9 @@ def fit_largest() -> dict:
     return {"states": fitted.order, "error": fitted.error, "passive": fitted.passive}
 
 
-def checked_model() -> object:
-    """3,000 states, and passive by a thousandth."""
-    model, _ = many_ports(30, 100, 3000)
+def checked_model(ports: int = 30) -> object:
+    """100 states for each port, and passive by a thousandth."""
+    model, _ = many_ports(ports, 100, 3000)
     peak = check_passivity(model.state_space()).peak
     return Rational(model.poles, model.coefficients * 0.999 / peak).state_space()
 

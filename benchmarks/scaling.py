@@ -23,8 +23,8 @@ from netlist_mor.passivity.verdict import check_passivity
 
 
 def touchstone(size: int) -> str:
-    model, f = many_ports(16, 40, 30 * size)
-    return render_touchstone(Samples(f, model.response(f), 50 + 0 * f[:16]), "s", 2, [])
+    model, f = many_ports(40, 80, 25 * size)
+    return render_touchstone(Samples(f, model.response(f), 50 + 0 * f[:40]), "s", 2, [])
 
 
 ENGINES = {
@@ -89,15 +89,15 @@ def workers(name: str, size: int, rounds: int) -> None:
 
 def threads_and_ranks() -> None:
     for name in ENGINES:
-        workers(name, 20, rounds=2)
-    model = checked_model()
+        workers(name, 40, rounds=2)
+    model = checked_model(ports=100)
 
     def check(jobs: int) -> None:
         with open_pool(jobs) as pool:
             check_passivity(model, pool=pool)
 
     one, two = in_turns(lambda: check(1), lambda: check(2), rounds=5)
-    print(f"passivity check: {one:.2f} s; two threads {one / two:.2f}x")
+    print(f"passivity check, {model.order:,} states: {one:.2f} s; two threads {one / two:.2f}x")
 
 
 def large_mesh() -> None:
