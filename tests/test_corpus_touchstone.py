@@ -1,4 +1,4 @@
-"""Real Touchstone files. The slow ones are left to benchmarks/fitting.py."""
+"""Real Touchstone files. The slow ones are left to the benchmarks."""
 
 import numpy as np
 import pytest

@@ -45,6 +45,25 @@ class Problem:
     def matrices(self, grouped: Array) -> Array:
         return grouped.swapaxes(0, 1).reshape(-1, self.ports, self.ports)
 
+    @property
+    def _is_folded(self) -> bool:
+        return self.is_reciprocal and len(self.weights) == 1
+
+    def distinct(self, matrices: Array) -> Array:
+        """As `grouped`, with each pair of mirrored entries of reciprocal data as one of the same energy."""
+        if not self._is_folded:
+            return self.grouped(matrices)
+        i, j = np.triu_indices(self.ports)
+        return np.asarray((matrices[:, i, j] + matrices[:, j, i]) * np.where(i == j, 0.5, 0.5**0.5))[None]
+
+    def from_distinct(self, entries: Array) -> Array:
+        if not self._is_folded:
+            return self.matrices(entries)
+        i, j = np.triu_indices(self.ports)
+        matrices = np.empty((entries.shape[1], self.ports, self.ports))
+        matrices[:, i, j] = matrices[:, j, i] = entries[0] * np.where(i == j, 1, 0.5**0.5)
+        return matrices
+
     def outside(self, poles: Poles) -> tuple[Array, float]:
         """Frequencies with no data, and the slight weight that holds the response near zero there.
 
@@ -82,12 +101,12 @@ class Problem:
 
     @cached_property
     def wanted(self) -> Array:
-        """What the first rows of `matrix` should give, by (group, row, entry).
+        """What the first rows of `matrix` should give, by (group, row, distinct entry).
 
         A given DC point is taken off.
         """
         return stacked(
-            self.grouped(self.data if self.dc is None else self.data - self.dc) * self.weights[:, :, None]
+            self.distinct(self.data if self.dc is None else self.data - self.dc) * self.weights[:, :, None]
         )
 
     def error(self, model: Rational) -> float:
@@ -96,7 +115,7 @@ class Problem:
     @cached_property
     def compressed(self) -> Array:
         """A few real combinations of the responses that carry all but a tenth of the target error."""
-        responses = self.grouped(self.data)
+        responses = self.distinct(self.data)
         if len(responses) > 1:
             return responses
         weighted = self.wanted[0] if self.dc is None else stacked(responses[0] * self.weights[0][:, None])

@@ -66,7 +66,7 @@ class Factored:
             freedom.append(scipy.linalg.solve_triangular(root, free.T, trans="T", check_finite=False).T)
             squares += sum(part for _, part, _ in parts)
             alike += sum(part for _, _, part in parts)
-        found = problem.matrices(np.array(coefficients))
+        found = problem.from_distinct(np.array(coefficients))
         found[-1] += 0 if problem.dc is None else problem.dc
         model = Rational(poles, (found + transposed(found)) / 2 if problem.is_reciprocal else found)
         return Solution(
