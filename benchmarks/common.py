@@ -16,6 +16,14 @@ import generate
 
 __all__ = ["Process", "command", "corpus_file", "generate", "in_turns", "process"]
 
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)[2]
+print("", time.perf_counter() - start, usage.ru_maxrss, sep="\\n", end="")
+"""
+"""A process inherits the peak memory of its parent, so a small one starts it."""
+
 
 @dataclass(frozen=True)
 class Process:
@@ -26,11 +34,10 @@ class Process:
 
 def process(*words: object, folder: str | None = None) -> Process:
     """One whole process. What it prints, if anything, is JSON."""
-    start = time.perf_counter()
-    with subprocess.Popen(list(map(str, words)), cwd=folder, stdout=subprocess.PIPE) as child:
-        printed = child.stdout.read()
-        usage = os.wait4(child.pid, 0)[2]
-    return Process(time.perf_counter() - start, usage.ru_maxrss / 1024, json.loads(printed or "{}"))
+    launcher = [sys.executable, "-c", _LAUNCHER]
+    printed = subprocess.check_output([*launcher, *map(str, words)], cwd=folder, text=True)
+    result, seconds, kilobytes = printed.rsplit("\n", 2)
+    return Process(float(seconds), int(kilobytes) / 1024, json.loads(result or "{}"))
 
 
 def command(verb: str, source: str | Path, *options: object, suffix: str = ".sp") -> Process:

@@ -3,10 +3,11 @@
 python benchmarks/run.py [SECTION...]
 
 It needs the extras [bench,mpi]. The variable CORPUS names a folder of public benchmark files, and NGSPICE_NEW
-a second ngspice; what needs them is skipped otherwise. All sections together take about an hour.
+a second ngspice; what needs them is skipped otherwise. All sections together take about half an hour.
 """
 
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -81,6 +82,9 @@ SECTIONS = {
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():
         sys.exit(f"there is no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
-    for section in sys.argv[1:] or SECTIONS:
-        print(f"## {section}", flush=True)
-        SECTIONS[section]()
+    if len(sys.argv) == 2:
+        print(f"## {sys.argv[1]}", flush=True)
+        SECTIONS[sys.argv[1]]()
+    else:  # each in a process of its own, whose peak memory is its own
+        chosen = sys.argv[1:] or SECTIONS
+        sys.exit(sum(subprocess.call([sys.executable, __file__, section]) != 0 for section in chosen))
