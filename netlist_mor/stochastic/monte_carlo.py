@@ -13,11 +13,12 @@ from netlist_mor.numerics.pool import Pool
 from netlist_mor.stochastic.measures import measure_all
 from netlist_mor.stochastic.operators import Balanced, Ensemble
 from netlist_mor.stochastic.quadrature import samples
-from netlist_mor.stochastic.responses import Analyses
+from netlist_mor.stochastic.responses import SETTLED, Analyses
 from netlist_mor.stochastic.summary import Summary, summarize
 
 SAMPLES = 4000
 _PRECISION = 3e-3  # of the deviation: the standard error of a mean at which sampling may stop
+_STRICTER = 0.5  # true solves judge the expansions, so they must settle further
 _FITTED_UP_TO = 200  # variables
 _BATCH_ENTRIES, _BATCH_UNKNOWNS = 2**21, 10_000
 
@@ -50,7 +51,7 @@ class Sampler:
         is_chosen = self._is_physical(theta) & (np.arange(len(xi)) * pencil.order <= _BATCH_UNKNOWNS)
         is_chosen[0] = True
         ensemble = Ensemble(self.balanced, theta[is_chosen])
-        pilot = analyses.solve(ensemble)
+        pilot = analyses.solve(ensemble, within=_STRICTER * SETTLED)
         self.order, self.change = pilot.order, pilot.change
         self.analyses: Analyses = (
             replace(analyses, times=like.analyses.times) if like else analyses.refined(pilot)
@@ -80,7 +81,7 @@ class Sampler:
         if not is_kept.any():
             return {name: each[:0] for name, each in self.nominal.items()}, xi[:0]
         return self.analyses.solve(
-            Ensemble(self.balanced, theta[is_kept]), self.order, settle=False
+            Ensemble(self.balanced, theta[is_kept]), self.order, within=None
         ).responses, xi[is_kept]
 
     def run(self, count: int | None, progress: Progress) -> Found:

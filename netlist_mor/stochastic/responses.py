@@ -95,9 +95,9 @@ class Analyses:
         return [float(low * (high / low) ** ((k + 0.5) / count)) for k in range(count)]
 
     def solve(
-        self, operators: Operators, order: int = 0, *, settle: bool = True, coefficients: int = 1
+        self, operators: Operators, order: int = 0, *, within: float | None = SETTLED, coefficients: int = 1
     ) -> Solved:
-        """By a model of `order`, which with `settle` grows until the responses do.
+        """By a model of `order`, which grows until the responses settle `within` a share, if that is given.
 
         The outputs of a system may be several `coefficients` for each probe; those then take the place of the
         batch.
@@ -107,7 +107,7 @@ class Analyses:
         if not inputs:
             return Solved(static | self._dynamic(None, static, coefficients))
         limit = (
-            min(MAX_ORDER, _MAX_BASIS_BYTES // (8 * operators.size * operators.batch)) if settle else order
+            min(MAX_ORDER, _MAX_BASIS_BYTES // (8 * operators.size * operators.batch)) if within else order
         )
         krylov, before = Krylov(operators, inputs, self.shifts, max(limit, 1)), None
         krylov.extend(order or 4 * inputs + 4)
@@ -115,10 +115,10 @@ class Analyses:
             modes = krylov.modes()
             responses = static | self._dynamic(modes, static, coefficients)
             change = (
-                0.0 if krylov.is_whole or not settle else self.difference(before, responses, coefficients > 1)
+                0.0 if krylov.is_whole or not within else self.difference(before, responses, coefficients > 1)
             )
             if (
-                change <= SETTLED * np.clip(krylov.order / inputs / _SMALL, 0.2, 1) ** 2
+                change <= (within or 0) * np.clip(krylov.order / inputs / _SMALL, 0.2, 1) ** 2
                 or krylov.order >= krylov.limit
             ):
                 return Solved(responses, modes, krylov.order, change)
