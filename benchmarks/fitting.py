@@ -141,16 +141,21 @@ def many_ports(ports: int, poles: int, samples: int) -> tuple[Rational, np.ndarr
 
 
 def largest() -> None:
-    done = process(sys.executable, __file__, "largest")
-    print(f"155 ports, 990 samples: {done.result}, {done.seconds:.0f} s, {done.megabytes:.0f} MB")
+    runs = [[process(sys.executable, __file__, "largest", jobs) for jobs in (1, 2)] for _ in range(2)]
+    one, two = (min(each, key=lambda done: done.result["seconds"]) for each in zip(*runs, strict=True))
+    gain = one.result["seconds"] / two.result["seconds"]
+    print(f"155 ports, 990 samples: {two.result}, {two.megabytes:.0f} MB; two threads {gain:.2f}x")
 
 
-def fit_largest() -> dict:
+def fit_largest(jobs: int) -> dict:
     import skrf
 
     model, f = many_ports(155, 66, 990)
-    fitted = netlist_mor.fit(skrf.Network(frequency=skrf.Frequency.from_f(f, unit="Hz"), s=model.response(f)))
-    return {"states": fitted.order, "error": fitted.error, "passive": fitted.passive}
+    network = skrf.Network(frequency=skrf.Frequency.from_f(f, unit="Hz"), s=model.response(f))
+    start = time.perf_counter()
+    fitted = netlist_mor.fit(network, jobs=jobs)
+    seconds = round(time.perf_counter() - start, 1)
+    return {"seconds": seconds, "states": fitted.order, "error": fitted.error, "passive": fitted.passive}
 
 
 def checked_model(ports: int = 30) -> object:
@@ -172,4 +177,5 @@ def passivity_check() -> None:
 
 
 if __name__ == "__main__":
-    print(json.dumps(fit_largest() if sys.argv[1] == "largest" else peer(Path(sys.argv[1]))[1]))
+    is_largest = sys.argv[1] == "largest"
+    print(json.dumps(fit_largest(int(sys.argv[2])) if is_largest else peer(Path(sys.argv[1]))[1]))

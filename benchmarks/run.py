@@ -3,13 +3,15 @@
 python benchmarks/run.py [SECTION...]
 
 It needs the extras [bench,mpi]. The variable CORPUS names a folder of public benchmark files, and NGSPICE_NEW
-a second ngspice; what needs them is skipped otherwise. All sections together take about half an hour.
+a second ngspice; what needs them is skipped otherwise. All sections together take about 45 minutes.
 """
 
+import bz2
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import fitting
@@ -17,7 +19,7 @@ import parametric
 import projection
 import scaling
 import stats
-from common import generate, in_turns, process
+from common import corpus_file, generate, in_turns, process
 
 import netlist_mor
 from netlist_mor.simulators import ngspice
@@ -37,14 +39,20 @@ def start() -> None:
 
 def gain() -> None:
     """The deck's own run, or a pulse into each subcircuit."""
-    for name in ("bus", "mesh", "supply", "rc_pair", "rlc_line", "grid_deck"):
-        text = generate.CIRCUITS[name]()
+    names = "bus", "mesh", "supply", "rc_pair", "rlc_line", "grid_deck"
+    cases = {name: generate.CIRCUITS[name]() for name in names}
+    for path in corpus_file("ibmpg1t.spice.bz2"):
+        cases["ibmpg1t"] = bz2.decompress(path.read_bytes()).decode()
+    for name, text in cases.items():
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "in.sp").write_text(text)
+            began = time.perf_counter()
             result = netlist_mor.reduce(Path(folder, "in.sp"))
+            print(f"{name}: {result.order} states in {time.perf_counter() - began:.1f} s")
         part, texts = result.parts[0], (text, result.netlist)
-        for os.environ["NGSPICE"] in fitting.simulators():
-            if name == "grid_deck":
+        simulators = fitting.simulators()[: 1 if name == "ibmpg1t" else None]  # KLU takes too long on it
+        for os.environ["NGSPICE"] in simulators:
+            if ".tran" in text:
                 before, after = (
                     ngspice.simulate(each.replace(".tran", f"{fitting.klu()}\n.tran")).seconds
                     for each in texts
@@ -53,8 +61,7 @@ def gain() -> None:
                 before, after = (fitting.simulation_time(each, part.ports, 1e10) for each in texts)
             sizes = f"{part.elements_before:,} -> {part.elements_after:,} elements, error {result.error:.2%}"
             print(
-                f"{name}, {sizes}, {ngspice.version()}: {before:.2f} s -> {after:.3f} s, "
-                f"{before / after:.0f}x",
+                f"  {sizes}, {ngspice.version()}: {before:.2f} s -> {after:.3f} s, {before / after:.0f}x",
                 flush=True,
             )
 

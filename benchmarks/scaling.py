@@ -89,7 +89,7 @@ def workers(name: str, size: int, rounds: int) -> None:
 
 def threads_and_ranks() -> None:
     for name in ENGINES:
-        workers(name, 40, rounds=2)
+        workers(name, 40, rounds=3)
     model = checked_model(ports=100)
 
     def check(jobs: int) -> None:
@@ -101,7 +101,7 @@ def threads_and_ranks() -> None:
 
 
 def large_mesh() -> None:
-    workers("parametric sampling", 100, rounds=2)
+    workers("parametric sampling", 100, rounds=4)
 
 
 def ten_times() -> None:

@@ -254,6 +254,14 @@ def test_a_model_that_would_be_slower_is_not_put_in(write):
     assert "slower to simulate" in str(netlist_mor.reduce(original, output.with_suffix(".npz")))
 
 
+def test_many_workers_do_not_flood_the_basis_with_samples(write):
+    path = write(generate.varied_mesh(30))
+    few, many = (netlist_mor.reduce(path, path.with_suffix(".npz"), jobs=jobs).model for jobs in (2, 64))
+    assert many.error <= 0.01
+    assert many.order <= 1.1 * few.order
+    assert int(re.search(r"at (\d+) points", many.quality.method)[1]) < 64
+
+
 BAD = {
     "unknown": ("*@vary x uniform 0.5 1.5", 2, 'no parameter "x"'),
     "empty": ("*@vary w uniform 1.5 1.5", 2, "range of w is empty"),

@@ -43,9 +43,9 @@ class Greedy:
         subspace.add(blocks, _DEFLATION * target)
         model = subspace.projection()
         while not self.is_spent:
-            points, H, blocks = self._solve(
-                self._choose(model, max(2, self._pool.workers, int(_GROWTH * self.solves)))
-            )
+            # More workers make a round wider, but not far beyond what the model may still need.
+            width = max(2, min(self._pool.workers, 2 * self.solves), int(_GROWTH * self.solves))
+            points, H, blocks = self._solve(self._choose(model, width))
             missed = float(self._space.scores(points, H, model.responses(points, self._pool)).max())
             added = subspace.add(blocks, _DEFLATION * target)
             model = subspace.projection()
