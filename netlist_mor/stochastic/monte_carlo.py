@@ -81,7 +81,7 @@ class Sampler:
         if not is_kept.any():
             return {name: each[:0] for name, each in self.nominal.items()}, xi[:0]
         return self.analyses.solve(
-            Ensemble(self.balanced, theta[is_kept]), self.order, within=None
+            Ensemble(self.balanced, theta[is_kept]), self.order, within=0
         ).responses, xi[is_kept]
 
     def run(self, count: int | None, progress: Progress) -> Found:

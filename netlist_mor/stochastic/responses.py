@@ -95,9 +95,9 @@ class Analyses:
         return [float(low * (high / low) ** ((k + 0.5) / count)) for k in range(count)]
 
     def solve(
-        self, operators: Operators, order: int = 0, *, within: float | None = SETTLED, coefficients: int = 1
+        self, operators: Operators, order: int = 0, *, within: float = SETTLED, coefficients: int = 1
     ) -> Solved:
-        """By a model of `order`, which grows until the responses settle `within` a share, if that is given.
+        """By a model of `order`, which grows until the responses settle `within` a share; with 0, it stays.
 
         The outputs of a system may be several `coefficients` for each probe; those then take the place of the
         batch.
@@ -118,7 +118,7 @@ class Analyses:
                 0.0 if krylov.is_whole or not within else self.difference(before, responses, coefficients > 1)
             )
             if (
-                change <= (within or 0) * np.clip(krylov.order / inputs / _SMALL, 0.2, 1) ** 2
+                change <= within * np.clip(krylov.order / inputs / _SMALL, 0.2, 1) ** 2
                 or krylov.order >= krylov.limit
             ):
                 return Solved(responses, modes, krylov.order, change)
