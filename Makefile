@@ -44,7 +44,7 @@ $(VENV)/installed: pyproject.toml
 	@touch $@
 
 $(VENV)/installed-dev: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev,mpi,pyspice]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster,pyspice]"
 	@touch $@
 
 $(LOWEST)/installed: pyproject.toml .ci/floors

@@ -8,7 +8,7 @@ import math
 import random
 import sys
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, product
 
 
 def subcircuit(title: str, name: str, pins: list[str], cards: list[str]) -> str:
@@ -48,6 +48,19 @@ def mesh(side: int = 40, pins: int = 4, seed: int = 1) -> str:
     cards = [f"R{k} {a} {b} {rng.uniform(2, 8):.4f}" for k, (a, b) in enumerate(_grid(side))]
     cards += [f"C{k} {node} 0 {rng.uniform(1, 3) * 2e-11 / side**2:.4e}" for k, node in enumerate(nodes)]
     return subcircuit(f"RC mesh of {side} by {side} nodes", "mesh", rng.sample(nodes, pins), cards)
+
+
+def stack(side: int = 20, layers: int = 10, pins: int = 8, seed: int = 1) -> str:
+    """An RC mesh in three dimensions, like a substrate."""
+    rng = random.Random(seed)
+    nodes = [f"n{i}_{j}_{z}" for z in range(layers) for i in range(side) for j in range(side)]
+    pairs = [(f"{a}_{z}", f"{b}_{z}") for a, b in _grid(side) for z in range(layers)]
+    pairs += zip(nodes, nodes[side**2 :], strict=False)
+    cards = [f"R{k} {a} {b} {rng.uniform(20, 80):.4f}" for k, (a, b) in enumerate(pairs)]
+    cards += [f"C{k} {node} 0 {rng.uniform(1, 3) * 2e-11 / len(nodes):.4e}" for k, node in enumerate(nodes)]
+    return subcircuit(
+        f"RC mesh of {len(nodes)} nodes in {layers} layers", "stack", rng.sample(nodes, pins), cards
+    )
 
 
 def supply(side: int = 24, pins: int = 4, seed: int = 1) -> str:
@@ -226,6 +239,43 @@ def grid_deck(side: int = 30, loads: int = 200, shapes: int = 5, seed: int = 1) 
     probes = " ".join(f"v({node})" for node in rng.sample(nodes, 5))
     return "\n".join(
         ["Power grid with switching loads", *cards, ".tran 10p 5n", f".print tran {probes}", ".end", ""]
+    )
+
+
+def chip_deck(side: int = 30, shapes: int = 20, seed: int = 1) -> str:
+    """A whole deck after the manner of IBM's benchmarks: supply and ground on two crossed layers each, with
+    inductive pads, and a load with its decoupling at every other crossing. It has about 5 side² nodes.
+    """
+    rng = random.Random(seed)
+    cards, probes = [], []
+    for net, volts in (("d", 1.8), ("s", 0)):
+        for i, j in product(range(side), repeat=2):
+            low, high, name = f"{net}{i}_{j}", f"t{net}{i}_{j}", f"{net}{i}_{j}"
+            cards.append(f"RV{name} {low} {high} {rng.uniform(0.02, 0.04):.4f}")
+            cards += [f"RA{name} {low} {net}{i}_{j + 1} {rng.uniform(0.3, 1.5):.4f}"] * (j + 1 < side)
+            cards += [f"RB{name} {high} t{net}{i + 1}_{j} {rng.uniform(0.1, 0.3):.4f}"] * (i + 1 < side)
+            if i % 14 == j % 14 == 5:
+                cards += [
+                    f"V{name} p{name} 0 {volts}",
+                    f"L{name} p{name} q{name} 1n",
+                    f"RP{name} q{name} {high} 0.25",
+                ]
+            if (i + j) % 2:
+                peak, shape = rng.uniform(1, 20), rng.randrange(shapes)
+                timing = f"{shape // 2 % 5 * 0.05 + shape // 10:.2f}n 0.1n 0.1n 0.01n {2 + shape % 2}n"
+                ends = f"{low} 0" if volts else f"0 {low}"
+                cards.append(f"I{name} {ends} pulse({peak / 2500:.5f}m {peak:.3f}m {timing})")
+                cards += [f"RD{name} {low} z{name} {225 / peak:.3f}", f"CD{name} z{name} 0 {2.2 * peak:.3f}p"]
+        probes += [f"v({net}{rng.randrange(side)}_{rng.randrange(side)})" for _ in range(10)]
+    return "\n".join(
+        [
+            "Supply and ground of a chip",
+            *cards,
+            ".tran 10p 10n",
+            f".print tran {' '.join(probes)}",
+            ".end",
+            "",
+        ]
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from netlist_mor.arrays import Array
 from netlist_mor.parallel.pool import SERIAL, Pool
+from netlist_mor.parallel.rows import ALL_ROWS, Rows
 
 DEFLATION = 1e-10
 """A direction is dropped when less than this share of it is new."""
@@ -17,11 +18,12 @@ _ROWS = 8192
 class Basis:
     """A growing set of real orthonormal columns. Work is split by rows, alike for any number of workers.
 
-    While a block is worked on, each rank has only its own rows of it right.
+    While a block is worked on, each rank of the pool has only its own rows of it right. `length` counts the
+    `rows` that are held here.
     """
 
-    def __init__(self, length: int, pool: Pool = SERIAL) -> None:
-        self.size = 0
+    def __init__(self, length: int, pool: Pool = SERIAL, rows: Rows = ALL_ROWS) -> None:
+        self.size, self._rows, self._most = 0, rows, int(rows.total(np.array(length)))
         self._store = np.empty((length, 0), order="F")
         self._pool = pool
         self._slabs = [slice(start, start + _ROWS) for start in range(0, length, _ROWS)]
@@ -37,14 +39,14 @@ class Basis:
         """
         start = self.size
         if normalize:
-            lengths = column_lengths(block)
+            lengths = column_lengths(block, self._rows)
             block = block / np.where(lengths > 0, lengths, 1.0)
         block = (
             np.hstack([block.real, block.imag])
             if np.iscomplexobj(block)
             else block.astype(float, copy=not normalize)
         )
-        while block.shape[1] and self.size < len(block):
+        while block.shape[1] and self.size < self._most:
             squares, directions = np.linalg.eigh(self._orthogonalize(block))
             resolved = _GRAM_RANGE * squares[-1]
             strong = squares > max(resolved, deflation**2)
@@ -71,7 +73,7 @@ class Basis:
         strong = squares > 0.25
         size = self.size + int(strong.sum())
         if size > self._store.shape[1]:  # untouched columns cost no memory
-            store = np.empty((len(block), min(max(3 * size, 16), max(len(block), size))), order="F")
+            store = np.empty((len(block), min(max(3 * size, 16), max(self._most, size))), order="F")
             self._pool.map(lambda rows: np.copyto(store[rows, : self.size], self.vectors[rows]), self._slabs)
             self._store = store
         self._times(block, directions[:, strong] / np.sqrt(squares[strong]), self._store[:, self.size : size])
@@ -100,13 +102,13 @@ class Basis:
         return product
 
     def _sum(self, term: Callable[[slice], Array], shape: tuple[int, ...]) -> Array:
-        return sum(self._pool.share(term, self._slabs), np.zeros(shape))
+        return self._rows.total(sum(self._pool.share(term, self._slabs), np.zeros(shape)))
 
 
-def column_lengths(block: Array) -> Array:
+def column_lengths(block: Array, rows: Rows = ALL_ROWS) -> Array:
     """As `np.linalg.norm(block, axis=0)`, without its copy of the block."""
     parts = (block.real, block.imag) if np.iscomplexobj(block) else (block,)
-    return np.asarray(np.sqrt(sum(np.einsum("ij,ij->j", part, part) for part in parts)))
+    return np.asarray(np.sqrt(rows.total(np.sum([np.einsum("ij,ij->j", x, x) for x in parts], axis=0))))
 
 
 def orthonormal(block: Array, *, deflation: float = DEFLATION) -> Array:

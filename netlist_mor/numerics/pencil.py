@@ -8,8 +8,10 @@ from scipy import sparse
 from netlist_mor.arrays import Array, Sparse
 from netlist_mor.errors import SingularError
 from netlist_mor.numerics.graph import components
-from netlist_mor.numerics.solvers import Factorization, factorize, superlu
+from netlist_mor.numerics.solvers import Factorization, Solver, factorize, superlu
+from netlist_mor.numerics.solvers.interface import LARGE
 from netlist_mor.parallel.checkpoint import digest
+from netlist_mor.parallel.rows import ALL_ROWS
 from netlist_mor.systems.descriptor import Conserved, Descriptor
 
 _ROUNDING = 1e-11
@@ -55,6 +57,7 @@ class Pencil:
         self.omega = omega
         self.order = system.order
         self._system = system
+        self._solver, self.rows = Solver(), ALL_ROWS
         scale = _weights(system, omega) ** -0.5
         self._rescale(scale, scale)
         self.is_symmetric = is_symmetric(self.G) and is_symmetric(self.C)
@@ -108,12 +111,26 @@ class Pencil:
         matrices = self.G, self.C, self.B, self.L
         return digest(*(part for each in matrices for part in (each.data, each.indices, each.indptr)))
 
+    @property
+    def entries(self) -> int:
+        return int(self.rows.total(np.array(self.G.nnz + self.C.nnz)))
+
+    def outputs(self, states: Array) -> Array:
+        return self.rows.total(np.asarray(self.L @ states))
+
     def factor(self, s: complex) -> Factorization:
         """Factors of G + sC. At s = 0 they give the limit s → 0 where charge or flux is conserved."""
         if s == 0 and self._system.conserved:
             return self.factor_conserving(self._system.conserved, self.G, self.C)
         matrix = self.G + (s.real if s.imag == 0 else s) * self.C
-        return factorize(matrix.tocsc(), definite=self.has_real_poles)
+        return self.factorize(matrix.tocsc())
+
+    def factorize(self, matrix: Sparse) -> Factorization:
+        """Of a matrix with the structure and the scaling of G + sC."""
+        is_rlc = self.is_dissipative and not self.has_real_poles and self.order >= LARGE
+        return self._solver.factorize(
+            matrix, definite=self.has_real_poles, currents=self.currents if is_rlc else None
+        )
 
     def factor_conserving(self, conserved: Conserved, G: Sparse, C: Sparse) -> Factorization:
         """For G and C in our scaling: pin one unknown per null vector N, then move along N until Nᵀ
@@ -130,8 +147,9 @@ class Pencil:
         # A loop of perfectly coupled inductors, or a node with no capacitance, stores nothing.
         diagonal = capacity.diagonal()
         inner = factorize((capacity + sparse.diags_array(1e-14 * diagonal + (diagonal == 0))).tocsc())
-        pinned = factorize((G + sparse.diags_array(pins)).tocsc(), definite=self.has_real_poles)
-        return Factorization(pinned.lu, lambda x: x - N @ inner.solve(stored @ x))
+        pinned = self.factorize((G + sparse.diags_array(pins)).tocsc())
+        pinned.finish = lambda x: x - N @ inner.solve(stored @ x)
+        return pinned
 
 
 def _scaled(matrix: Sparse, rows: Array, columns: Array) -> Sparse:

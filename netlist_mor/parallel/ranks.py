@@ -39,6 +39,13 @@ class Ranks:
         """Rank 0's value."""
         return self.exchange(value if self.rank == 0 else None, "agree")[0]  # type: ignore[return-value]
 
+    def swap(self, values: list[Value]) -> list[Value]:
+        """Hands each rank its item of `values`, and returns the items that the ranks had for this one."""
+        from mpi4py.util.pkl5 import Intracomm
+
+        self.exchange(None, "swap")
+        return list(Intracomm(self._comm).alltoall(values))
+
     def cores(self) -> int:
         """This rank's share of the cores that it may run on."""
         place = socket.gethostname(), own_cores()

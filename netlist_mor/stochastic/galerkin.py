@@ -150,7 +150,7 @@ def _incomplete(mean: Sparse) -> Factorization:
     """The full factors, if the incomplete ones lose a pivot or are too poor to converge with."""
     with suppress(RuntimeError, SingularError), memory_errors():
         factor, ones = (
-            Factorization(cast(LU, spilu(mean, drop_tol=1e-5, fill_factor=20))),
+            Factorization(iter([cast(LU, spilu(mean, drop_tol=1e-5, fill_factor=20))])),
             np.ones(mean.shape[0]),
         )
         if np.linalg.norm(factor.solve(mean @ ones) - ones) < 0.7 * np.linalg.norm(ones):

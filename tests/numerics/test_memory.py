@@ -37,7 +37,7 @@ def test_the_command_says_out_of_memory(write, tmp_path, monkeypatch, capsys, fa
 
 def test_a_solve_and_incomplete_factors(monkeypatch, fail):
     with pytest.raises(MemoryError):
-        Factorization(SimpleNamespace(solve=fail)).solve(np.ones(2))
+        Factorization(iter([SimpleNamespace(solve=fail)])).solve(np.ones(2))
     monkeypatch.setattr(galerkin, "spilu", fail)
     with pytest.raises(MemoryError):
         galerkin._incomplete(sparse.eye_array(2, format="csc"))

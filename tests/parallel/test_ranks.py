@@ -96,7 +96,7 @@ def fail(*_, **__):
     {failure}
 
 if os.environ["PMI_RANK"] == "1":
-    original.factorize = fail
+    original.FullSystem.factor = fail
 sys.exit(main())
 """
 

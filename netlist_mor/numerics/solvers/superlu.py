@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from netlist_mor.arrays import Sparse
 from netlist_mor.errors import SingularError
+from netlist_mor.numerics.solvers.interface import Analysis
 from netlist_mor.numerics.solvers.memory import memory_errors
 
 _PANELS: dict[str, Any] = {"panel_size": 3, "relax": 1}
@@ -17,8 +18,8 @@ _PANELS: dict[str, Any] = {"panel_size": 3, "relax": 1}
 solve_triangular(np.eye(2), np.ones(2))
 
 
-def factorize(matrix: Sparse, *, definite: bool) -> Any:
-    """Without pivoting, an ordering with half the fill can be used."""
+def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis | None = None) -> Any:
+    """Without pivoting, an ordering with half the fill can be used. SciPy lets no analysis be kept."""
     try:
         with memory_errors():
             if definite:

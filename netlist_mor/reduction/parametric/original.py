@@ -11,7 +11,7 @@ from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.arrays import Array, Sparse
 from netlist_mor.errors import SingularError
 from netlist_mor.numerics.pencil import Pencil
-from netlist_mor.numerics.solvers import Factorization, factorize
+from netlist_mor.numerics.solvers import Factorization, Solver
 from netlist_mor.parallel.checkpoint import digest
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.parametric.space import Points
@@ -41,7 +41,7 @@ class FullSystem:
         if system.K is not None:
             bare = replace(bare, C=(bare.C + system.K.at(theta) / self.omega**2).tocsc())
         self.pencil = pencil = Pencil(bare if spec.z0 is None else bare.terminated(spec.z0), self.omega)
-        self.order = pencil.order
+        self.order, self._solver = pencil.order, Solver()
         self.has_real_poles = pencil.has_real_poles and system.K is None
         self.is_reciprocal = pencil.is_collocated and pencil.currents is not None
         """Then the adjoint states are the states, but for the sign of the currents."""
@@ -83,10 +83,11 @@ class FullSystem:
             return self.pencil.factor_conserving(
                 self.system.conserved, self.matrix(0, theta), self.slope(0, theta)
             )
+        factorize = self.pencil.factorize if self.system.K is None else self._solver.factorize
         try:
-            return factorize(self.matrix(s, theta), definite=self.has_real_poles)
+            return factorize(self.matrix(s, theta))
         except SingularError:  # a pole lies exactly there
-            return factorize(self.matrix(s + 1e-12 * self.omega, theta), definite=self.has_real_poles)
+            return factorize(self.matrix(s + 1e-12 * self.omega, theta))
 
     def slope(self, s: complex, theta: Array) -> Sparse:
         """The derivative of A by s."""

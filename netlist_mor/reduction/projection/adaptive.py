@@ -18,7 +18,7 @@ from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.reduction.projection.compression import compress, truncate
 from netlist_mor.reduction.projection.moments import expand_at
 from netlist_mor.reduction.projection.stability import unstable_pole
-from netlist_mor.reduction.projection.subspace import MAX_BASIS, Subspace
+from netlist_mor.reduction.projection.subspace import MAX_BASIS, Subspace, most_vectors
 from netlist_mor.reduction.projection.validation import (
     FullResponse,
     PrimaModel,
@@ -30,7 +30,6 @@ from netlist_mor.reduction.projection.validation import (
 from netlist_mor.reduction.sweep import gaps, peaks, resolve
 from netlist_mor.reporting.progress import Progress, log, silent
 
-_MAX_BASIS_BYTES = 2**32
 _MAX_WIDTH = 8
 _HOPELESS_ORDER = 300
 _COMPRESSION_SHARE = 0.7  # of the tolerance; the rest is for the basis and for what lies between the points
@@ -44,7 +43,7 @@ def reduce_adaptively(
 
     None if it is clear early that `max_order` states are not enough.
     """
-    limit = min(MAX_BASIS, 5 * (max_order or MAX_BASIS) + 100, _MAX_BASIS_BYTES // (8 * pencil.order + 1))
+    limit = min(MAX_BASIS, 5 * (max_order or MAX_BASIS) + 100, most_vectors(pencil))
     growth = _Growth(pencil, spec, pool, limit, progress)
     points = growth.first_points()
     best: PrimaModel | None = None
@@ -144,9 +143,7 @@ class _Growth:
         """Returns the shape of the bases before the last moment of each point."""
         subspace = self._subspace
         # Each round grows the basis by a share of its size, so the dense work stays near that of the last.
-        moments = max(
-            self._moments, int(0.3 * subspace.right.size / (len(points) * self._vectors_per_moment))
-        )
+        moments = max(self._moments, int(0.3 * subspace.size / (len(points) * self._vectors_per_moment)))
         expansions = expand_at(self.pencil, points, moments, self.pool, adjoint=not self.is_congruence)
         self.points += points
         for expansion in expansions:
@@ -171,13 +168,12 @@ class _Growth:
             return np.empty((system.order, 0))
         if not self.is_congruence:
             return np.linalg.lstsq(system.G, system.B)[0]
-        basis = self._subspace.right
-        parts = [] if self.pencil.is_symmetric else [self._subspace.parts(self._dc)]
-        return basis.inner(basis.vectors, np.hstack([self._dc, *parts]))
+        parts = [] if self.pencil.is_symmetric else [self._subspace.coordinates_of_parts(self._dc)]
+        return np.hstack([self._subspace.coordinates(self._dc), *parts])
 
     @property
     def dc_response(self) -> Array | None:
-        return None if self._dc is None else np.asarray(self.pencil.L @ self._dc)
+        return None if self._dc is None else self.pencil.outputs(self._dc)
 
     def fresh_points(self, fine: Array, errors: Array, f: Array, estimate: Array) -> list[float]:
         """Where to measure: at the worst predicted errors, the least certain parts, and far from all else."""

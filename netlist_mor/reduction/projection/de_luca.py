@@ -65,7 +65,7 @@ def _sub_band(pencil: Pencil, tests: Baseline, limit: int, band: Array) -> tuple
     subspace = Subspace(pencil)
     used: list[int] = []
     index = int(band[0])
-    while index not in used and subspace.right.size < limit:
+    while index not in used and subspace.size < limit:
         used.append(index)
         middles = tests.f[index] + np.array([-half_step, half_step])
         middles = middles[(middles > tests.f[band[0]]) & (middles < tests.f[-1])]
@@ -74,11 +74,11 @@ def _sub_band(pencil: Pencil, tests: Baseline, limit: int, band: Array) -> tuple
         for block in islice(moment_blocks(pencil, factor, factor.solve(pencil.B.toarray())), limit):
             subspace.add([block])
             errors = errors_at(tests, middles, true, subspace.system().response(middles))
-            if errors.max(initial=0) <= tol or subspace.right.size >= limit:
+            if errors.max(initial=0) <= tol or subspace.size >= limit:
                 break
         f = np.maximum(tests.f[band], 1e-9 * half_step)
         errors = errors_at(tests, f, tests.H[band], subspace.system().response(f))
         if errors.max() <= tol:
             break
         index = int(band[errors.argmax()])
-    return subspace.right.vectors, [2j * np.pi * tests.f[index] for index in used]
+    return subspace.vectors, [2j * np.pi * tests.f[index] for index in used]

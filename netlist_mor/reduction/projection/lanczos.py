@@ -5,24 +5,26 @@ the coefficients of the recurrence, so that an inexact solve or a deflation can 
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from netlist_mor.accuracy.measures import ErrorSpec
-from netlist_mor.arrays import Array, Sparse
+from netlist_mor.arrays import Array
 from netlist_mor.errors import SingularError
+from netlist_mor.numerics.basis import column_lengths
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.checkpoint import digest
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.reduction.projection.bound import Residual
 from netlist_mor.reduction.projection.compression import compress
+from netlist_mor.reduction.projection.subspace import most_vectors
 from netlist_mor.reduction.projection.validation import FullResponse, PrimaModel, judge
 from netlist_mor.reduction.sweep import resolve
 from netlist_mor.reporting.progress import Progress, log, silent
 
-_MOST_PORTS, _MOST_VECTORS, _MOST_BYTES = 64, 600, 2**32
+_MOST_PORTS, _MOST_VECTORS = 64, 600
 _MOST_BLOCKS, _PATIENCE = 40, 14  # a band far above the slowest pole is cheaper from several points
 _BASIS_SHARE, _COMPRESSION_SHARES = 0.1, (0.7, 0.45)  # of the tolerance
 _DEFLATION = 1e-11
@@ -63,7 +65,7 @@ def reduce_by_lanczos(
 
 
 def _accurate(pencil: Pencil, spec: ErrorSpec, pool: Pool, progress: Progress) -> Residual | None:
-    most = min(_MOST_VECTORS, _MOST_BYTES // (8 * pencil.order + 1))
+    most = min(_MOST_VECTORS, most_vectors(pencil))
     for count, residual in enumerate(_residuals(pencil, pool), 1):
         worst = residual.estimate(spec)
         log.debug("%d blocks, %d vectors: error under %.3g", count, residual.system.order, worst)
@@ -77,62 +79,67 @@ def _accurate(pencil: Pencil, spec: ErrorSpec, pool: Pool, progress: Progress) -
 
 def _residuals(pencil: Pencil, pool: Pool) -> Iterator[Residual]:
     """Of the projection on one block, on two, and so on."""
-    factor, G, C = cache(lambda: pencil.factor(0)), pencil.G, pencil.C
-    blocks: list[Array] = []
+    factor, rows, basis = cache(lambda: pencil.factor(0)), pencil.rows, _Blocks(pencil)
 
     def solve(right: Array) -> Array:
-        """On one rank, and through the checkpoint."""
+        """On one rank of the pool, and through the checkpoint."""
         found = pool.share_kept(lambda x: [factor().solve(x)], [right], lambda: digest(pencil.digest, right))
         return found[0][0]
 
     small_g, small_c, small_b = np.empty((0, 0)), np.empty((0, 0)), np.empty((0, pencil.B.shape[1]))
-    block, _, start_lost = _next_block(solve(pencil.B.toarray()), blocks, G)
+    block, _, start_lost = basis.new_in(solve(pencil.B.toarray()))
     lost, rounding = np.empty(0), 0.0
     while block.shape[1]:
-        blocks.append(block)
-        stored = C @ block
-        small_g, small_c = _bordered(small_g, blocks, G @ block), _bordered(small_c, blocks, stored)
-        small_b = np.vstack([small_b, (pencil.B.T @ block).T])
+        basis.blocks.append(block)
+        stored = rows.times(pencil.C, block)
+        small_g, small_c = basis.bordered(small_g, basis.weighted(block)), basis.bordered(small_c, stored)
+        small_b = np.vstack([small_b, rows.total((pencil.B.T @ block).T)])
         # G has a diagonal of at most 1, so this is what cancels in the energy of a vector.
-        rounding = max(rounding, 4 * np.finfo(float).eps * float(np.einsum("ij,ij->j", block, block).max()))
-        block, onward, dropped = _next_block(solve(stored), blocks, G)
+        rounding = max(rounding, 4 * np.finfo(float).eps * float(column_lengths(block, rows).max()) ** 2)
+        block, onward, dropped = basis.new_in(solve(stored))
         lost = np.append(lost, dropped)
         system = ProjectedSystem(small_g, small_c, small_b, small_b.T, pencil.omega, has_real_poles=True)
         yield Residual(system, onward, start_lost, lost, rounding)
 
 
-def _bordered(matrix: Array, blocks: list[Array], product: Array) -> Array:
-    """The symmetric `matrix`, with the rows and columns of the last of `blocks`."""
-    columns, old = np.vstack([each.T @ product for each in blocks]), len(matrix)
-    corner = (columns[old:] + columns[old:].T) / 2
-    return np.block([[matrix, columns[:old]], [columns[:old].T, corner]])
+class _Blocks:
+    """Blocks that are orthonormal in the inner product of G."""
 
+    def __init__(self, pencil: Pencil) -> None:
+        self.blocks: list[Array] = []
+        self.weighted, self._total = partial(pencil.rows.times, pencil.G), pencil.rows.total
 
-def _next_block(vectors: Array, blocks: list[Array], G: Sparse) -> tuple[Array, Array, Array]:
-    """What is new in `vectors`, orthonormal; their coordinates in that; and the length of what each loses."""
-    vectors = np.ascontiguousarray(vectors)
-    lengths = _lengths(vectors, G)
-    rest = _without(vectors, blocks, G)
-    new = rest / np.where(lengths > 0, lengths, 1)
-    for is_last in (False, True):
-        # The first pass only stretches what the Gram matrix cannot resolve; the second one judges it.
-        squares, directions = np.linalg.eigh(new.T @ (G @ new))
-        floor = max(1e-14 * squares[-1], _DEFLATION**2)
-        is_kept = squares > 1e-4 if is_last else squares < np.inf
-        new = new @ (directions[:, is_kept] / np.sqrt(np.maximum(squares[is_kept], floor)))
-        new = new if is_last else _without(new, blocks, G)
-    coordinates = new.T @ (G @ rest)
-    rest -= new @ coordinates
-    return new, coordinates, _lengths(rest, G)
+    def bordered(self, matrix: Array, product: Array) -> Array:
+        """The symmetric `matrix`, with the rows and columns of the last block."""
+        columns, old = self._total(np.vstack([each.T @ product for each in self.blocks])), len(matrix)
+        corner = (columns[old:] + columns[old:].T) / 2
+        return np.block([[matrix, columns[:old]], [columns[:old].T, corner]])
 
+    def new_in(self, vectors: Array) -> tuple[Array, Array, Array]:
+        """What is new in `vectors`, orthonormal; their coordinates in that; and the lengths they lose."""
+        vectors = np.ascontiguousarray(vectors)
+        lengths = self._lengths(vectors)
+        rest = self._without(vectors)
+        new = rest / np.where(lengths > 0, lengths, 1)
+        for is_last in (False, True):
+            # The first pass only stretches what the Gram matrix cannot resolve; the second one judges it.
+            squares, directions = np.linalg.eigh(self._total(new.T @ self.weighted(new)))
+            floor = max(1e-14 * squares[-1], _DEFLATION**2)
+            is_kept = squares > 1e-4 if is_last else squares < np.inf
+            new = new @ (directions[:, is_kept] / np.sqrt(np.maximum(squares[is_kept], floor)))
+            new = new if is_last else self._without(new)
+        coordinates = self._total(new.T @ self.weighted(rest))
+        rest -= new @ coordinates
+        return new, coordinates, self._lengths(rest)
 
-def _without(vectors: Array, blocks: list[Array], G: Sparse) -> Array:
-    """In place."""
-    weighted = G @ vectors if blocks else vectors
-    for each in blocks:
-        vectors -= each @ (each.T @ weighted)
-    return vectors
+    def _without(self, vectors: Array) -> Array:
+        """In place."""
+        weighted = self.weighted(vectors) if self.blocks else vectors
+        for each in self.blocks:
+            vectors -= each @ self._total(each.T @ weighted)
+        return vectors
 
-
-def _lengths(vectors: Array, G: Sparse) -> Array:
-    return np.asarray(np.sqrt(np.abs(np.einsum("ij,ij->j", vectors, G @ vectors))))
+    def _lengths(self, vectors: Array) -> Array:
+        return np.asarray(
+            np.sqrt(np.abs(self._total(np.einsum("ij,ij->j", vectors, self.weighted(vectors)))))
+        )

@@ -15,6 +15,7 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.solvers import Factorization
 from netlist_mor.parallel.checkpoint import digest
 from netlist_mor.parallel.pool import Pool
+from netlist_mor.parallel.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -31,24 +32,24 @@ def moment_blocks(
     pencil: Pencil, factor: Factorization, start: Array, *, transposed: bool = False
 ) -> Iterator[Array]:
     """Orthonormal blocks of span{R, AR, …} for R = `start` and A = (G + sC)⁻¹C, with deflation."""
-    C, found = pencil.C.T if transposed else pencil.C, list[Array]()
+    C, rows, found = pencil.C.T.tocsc() if transposed else pencil.C, pencil.rows, list[Array]()
     solve = partial(factor.solve, transposed=transposed)
     solves: Iterator[Solve] = chain([np.asarray], repeat(solve))  # `start` is solved already
-    for block, _ in arnoldi([start], solves, C.__matmul__, partial(_new_directions, found=found)):
+    for block, _ in arnoldi([start], solves, partial(rows.times, C), partial(_new_directions, found, rows)):
         if not block.shape[1]:
             return
         found.append(block)
         yield block
 
 
-def _new_directions(block: Array, found: list[Array]) -> Array:
+def _new_directions(found: list[Array], rows: Rows, block: Array) -> Array:
     """Two passes of block Gram-Schmidt. The result need only be well-conditioned, not exact."""
-    lengths = column_lengths(block)
+    lengths = column_lengths(block, rows)
     block = block / np.where(lengths > 0, lengths, 1.0)
     for sweep in range(2):
         for earlier in found:
-            block -= earlier @ (earlier.conj().T @ block)
-        squares, directions = np.linalg.eigh(block.conj().T @ block)
+            block -= earlier @ rows.total(earlier.conj().T @ block)
+        squares, directions = np.linalg.eigh(rows.total(block.conj().T @ block))
         if not len(squares):
             break
         # The first pass only stretches what the Gram matrix cannot resolve; the second one judges it.

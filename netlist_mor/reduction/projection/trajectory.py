@@ -78,13 +78,11 @@ def reduce_along_trajectory(
     if best.error > _SHARE * tol and pencil.currents is not None and pencil.currents.any():
         # With voltages and currents apart, the constraints of sources and inductors hold more firmly.
         split = Subspace(pencil, pool, split=True)
-        split.add([subspace.right.vectors])
-        overlap = split.right.inner(split.right.vectors, subspace.right.vectors)
-        signs = split.right.inner(
-            split.right.vectors, subspace.right.vectors * (1.0 - 2 * pencil.currents[:, None])
-        )
-        rank = _ranker(split.system(), record.states @ overlap.T, record.states @ signs.T)
-        other = search(rank, trial, weights, split.right.size, _SHARE * tol)
+        split.add([subspace.vectors])
+        mirrored = subspace.vectors * (1.0 - 2 * pencil.currents[:, None])
+        both = (record.states @ split.coordinates(each).T for each in (subspace.vectors, mirrored))
+        rank = _ranker(split.system(), *both)
+        other = search(rank, trial, weights, split.size, _SHARE * tol)
         best = min(best, other, key=lambda candidate: candidate.error)
     return best, record
 
@@ -116,7 +114,6 @@ def _follow(
     deflation: float,
     progress: Progress,
 ) -> Trajectory | None:
-    basis = subspace.right
     steps = integrate(pencil, waveforms, run)
     rows: list[tuple[float, float, Array]] = []
     outputs, states = [], []
@@ -124,14 +121,14 @@ def _follow(
     while block := list(islice(steps, _BLOCK)):
         rows += [(step.time, step.size, step.inputs) for step in block]
         is_hopeless = len(rows) > 5000 and len(rows) * run.stop > 10 * MAX_STEPS * block[-1].time
-        if len(rows) > MAX_STEPS or is_hopeless or basis.size > MAX_BASIS:
+        if len(rows) > MAX_STEPS or is_hopeless or subspace.size > MAX_BASIS:
             return None
         progress("following the transient", block[-1].time / run.stop)
         snapshots = np.array([step.state for step in block]).T
         outputs.append((pencil.L @ snapshots).T)
         largest = max(largest, float(np.linalg.norm(snapshots, axis=0).max()))
-        basis.extend(snapshots, deflation=deflation * largest, normalize=False)
-        states.append(basis.inner(snapshots, basis.vectors))
+        subspace.add_above(snapshots, deflation * largest)
+        states.append(subspace.coordinates(snapshots).T)
     times, sizes, inputs = (np.array(column) for column in zip(*rows, strict=True))
-    padded = [np.pad(part, ((0, 0), (0, basis.size - part.shape[1]))) for part in states]
+    padded = [np.pad(part, ((0, 0), (0, subspace.size - part.shape[1]))) for part in states]
     return Trajectory(times, sizes, inputs, np.vstack(outputs), np.vstack(padded))

@@ -68,14 +68,13 @@ class PrimaModel:
 
 def check_count(pencil: Pencil) -> int:
     """How many true solves to spend on the measurement: many where they are cheap."""
-    cost = pencil.G.nnz + pencil.C.nnz
-    return 2 * int(np.clip(600_000 // (cost + 1), 2 if pencil.has_real_poles else 4, 16))
+    return 2 * int(np.clip(600_000 // (pencil.entries + 1), 2 if pencil.has_real_poles else 4, 16))
 
 
 def true_responses(pencil: Pencil, f: list[float], pool: Pool) -> Array:
     B = pencil.B.toarray()
     found = pool.share_kept(
-        lambda point: [pencil.L @ factor_near(pencil, 2j * np.pi * point).solve(B)],
+        lambda point: [pencil.outputs(factor_near(pencil, 2j * np.pi * point).solve(B))],
         f,
         lambda: digest(pencil.digest, f),
     )

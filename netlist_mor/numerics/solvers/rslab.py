@@ -1,0 +1,66 @@
+"""The supernodal LDLᵀ of `rslab`, for large matrices that need no pivoting.
+
+It needs half the memory of SuperLU, and a third of the time on a 3-D mesh. But it is young, and has failed on
+indefinite matrices, so it gets none of those.
+"""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from netlist_mor.arrays import Array, Sparse
+from netlist_mor.numerics.solvers.interface import LARGE, LU, THIN, Analysis
+
+_SETTINGS = {"threads": 1, "solve_par_min_work": 2**62}  # the threads are the pool's to spend
+_ANALYSIS_BYTES = 100  # for each entry
+
+
+@dataclass(frozen=True)
+class _Factors:
+    factors: Any
+    dtype: np.dtype[Any]
+    nnz: int
+
+    def solve(self, right: Array, trans: Literal["N", "T"], /) -> Array:
+        right = np.ascontiguousarray(right.astype(self.dtype, casting="safe", copy=False))
+        return np.asarray(self.factors.solve(right) if right.ndim == 1 else self.factors.solve_many(right))
+
+
+def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | None:
+    size = matrix.shape[0]
+    if not definite or size < LARGE or "thin" in analysis:
+        return None
+    rslab, process = _library()
+    if rslab is None or process != os.getpid():  # after a fork, it would wait for threads that are gone
+        return None
+    lower = sparse.tril(matrix, format="csc")
+    try:
+        if "rslab" not in analysis:
+            _reserve(_ANALYSIS_BYTES * lower.nnz)
+            analysis["rslab"] = rslab.analyze(lower, path="ldlt", **_SETTINGS)
+        symbolic = analysis["rslab"]
+        if 2 * symbolic.factor_nnz < THIN * size:
+            analysis["thin"] = True
+            return None
+        _reserve(symbolic.estimate_memory()["transient_peak_bytes"] * matrix.dtype.itemsize // 8)
+        return _Factors(symbolic.factor(lower), matrix.dtype, 2 * symbolic.factor_nnz)
+    except (RuntimeError, ValueError):
+        return None
+
+
+@cache
+def _library() -> tuple[Any, int]:
+    try:
+        return import_module("rslab"), os.getpid()
+    except ImportError:
+        return None, 0
+
+
+def _reserve(count: int) -> None:
+    """Raises `MemoryError` where rslab would end the process."""
+    np.empty(count, np.uint8)
