@@ -6,8 +6,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built
 from netlist_mor.fitting.extrapolation import linear_phase
 from netlist_mor.fitting.structure import through_paths
+from netlist_mor.parallel.pool import Pool
 from netlist_mor.passivity.sigma import sigma_max_of
 from netlist_mor.systems.samples import Samples, transposed
 
@@ -28,19 +30,16 @@ def completed(samples: Samples) -> Samples:
     return replace(samples, s=np.stack([samples.s[:, :, 0], samples.s[:, ::-1, 0]], axis=2))
 
 
-def wrong_samples(samples: Samples) -> dict[int, tuple[int, int, complex]]:
+def wrong_samples(samples: Samples, pool: Pool) -> dict[int, tuple[int, int, complex]]:
     """By the place of each lone sample that is plainly wrong: the entry, and what its neighbours give."""
     if len(samples.f) < 4 * _SIDE:
         return {}
     found = _wrong_ends(samples)
     flat = samples.s.reshape(len(samples.f), -1)
-    bends = np.abs(flat[2:] + flat[:-2] - 2 * flat[1:-1]) / 2
-    steps = flat[1:] * flat[:-1].conj()
-    # With a delay, the product of the neighbours is the square of the sample between them.
-    jumps = np.minimum(bends, np.abs(steps[1:] - steps[:-1]) / (np.abs(flat[2:]) + np.abs(flat[:-2]) + 1e-30))
-    entries = jumps.argmax(axis=1)
-    largest = jumps.max(axis=1)
-    for place in 1 + np.argsort(-bends[np.arange(len(bends)), entries] * (largest > _LEAST_JUMP / 2))[:30]:
+    entries, largest, bends = built(
+        lambda rows: _largest_jumps(flat[rows.start : rows.stop + 2]), len(flat) - 2, flat.shape[1], pool
+    ).T
+    for place in 1 + np.argsort(-bends * (largest > _LEAST_JUMP / 2))[:30]:
         entry = int(entries[place - 1])
         if (
             largest[place - 1] > _LEAST_JUMP / 2
@@ -48,6 +47,16 @@ def wrong_samples(samples: Samples) -> dict[int, tuple[int, int, complex]]:
         ):
             found[int(place)] = (*divmod(entry, samples.ports), value)
     return found if len(found) <= _MOST_WRONG else {}
+
+
+def _largest_jumps(flat: Array) -> Array:
+    """For each sample but the first and the last: the entry that jumps most, its jump, and its bend."""
+    bends = np.abs(flat[2:] + flat[:-2] - 2 * flat[1:-1]) / 2
+    steps, sizes = flat[1:] * flat[:-1].conj(), np.abs(flat)
+    # With a delay, the product of the neighbours is the square of the sample between them.
+    jumps = np.minimum(bends, np.abs(steps[1:] - steps[:-1]) / (sizes[2:] + sizes[:-2] + 1e-30))
+    places = np.arange(len(jumps)), jumps.argmax(axis=1)
+    return np.column_stack([places[1], jumps[places], bends[places]])
 
 
 def _expected(f: Array, values: Array, place: int) -> complex | None:

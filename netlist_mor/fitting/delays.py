@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import blocks
 from netlist_mor.fitting.delay_terms import DelayFit, DelayTerms
 from netlist_mor.fitting.impulse import energies, longest_time
 from netlist_mor.fitting.problem import Problem
@@ -26,6 +27,7 @@ _HOPELESS = 50  # times the target, after the first round; it is no cable then
 _ENOUGH_GAIN = 0.8  # a round must leave at most this share of the error, or two in a row end the search
 _PAIRS, _OVERLAP, _DAMPING = 16, 0.95, 1.2  # of a window: more pairs mean fewer lines, and more states
 _USABLE = 0.93  # of the longest time that the samples show; the rest holds what comes just before t = 0
+_FOLDED = 4  # times the mean of |H|²: an impulse response has less energy, even with what folds back
 _TILED = 0.7  # of that time: what comes later is more likely folded back than real
 _ROUGH = 5  # times the target: an error so large is above the noise, which lasts for ever
 _MOST_WORK = 3e11  # samples × terms², summed over the entries: some ten seconds
@@ -51,10 +53,19 @@ def busy_share(problem: Problem) -> float:
 
 def delay_of_arrival(problem: Problem) -> float:
     """In periods: the latest time at which an entry that matters has its peak."""
-    times, power = energies(problem.f, problem.weighted_entries)
-    power = power[times < _USABLE * times[-1]]
-    matters = power.sum(axis=0) > (10 * problem.target) ** 2
-    return float(times[power.argmax(axis=0)[matters]].max(initial=0) * problem.f[-1])
+    f, least = problem.f, (10 * problem.target) ** 2
+    shares = np.gradient(f) / f[-1]
+
+    def latest(some: slice) -> float:
+        H = problem.weighted_columns(some)
+        H = H[:, _FOLDED * shares @ np.abs(H) ** 2 > least]
+        if not H.size:
+            return 0.0
+        times, power = energies(f, H.astype(np.complex64))
+        power = power[: np.searchsorted(times, _USABLE * times[-1])]
+        return float(times[power.argmax(axis=0)[power.sum(axis=0) > least]].max(initial=0))
+
+    return float(max(problem.pool.share(latest, blocks(len(problem.entries), 6 * len(f)))) * f[-1])
 
 
 def fit_with_delays(

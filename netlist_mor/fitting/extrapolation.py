@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from netlist_mor.arrays import Array
 from netlist_mor.fitting.structure import Pair, entry_noise, through_paths
+from netlist_mor.parallel.pool import Pool
 from netlist_mor.systems.samples import PortStates, Samples
 
 _HIGHEST_START = 0.3  # of the top of the band: a narrower band shows no trend towards DC
@@ -28,7 +29,7 @@ class Trend:
     doubt: Array
 
 
-def trend_to_dc(samples: Samples) -> Trend | None:
+def trend_to_dc(samples: Samples, pool: Pool) -> Trend | None:
     """None if the samples show none. They must start above 0 Hz."""
     if samples.f[0] > _HIGHEST_START * samples.f[-1]:
         return None
@@ -39,7 +40,7 @@ def trend_to_dc(samples: Samples) -> Trend | None:
     lines = {path: line for path, through in bare.items() if (line := _line(f, through))}
     if lines and max(delay for _, delay in lines.values()) * 2 * np.pi * samples.f[2] > _LONG_LINE:
         return _blocked(_of_lines(samples, lines), lines, {path: x for path in lines if (x := corners[path])})
-    return _of_lumped(samples, 1.5) or _of_lumped(samples, 1.1)
+    return _of_lumped(samples, 1.5, pool) or _of_lumped(samples, 1.1, pool)
 
 
 def linear_phase(f: Array, values: Array) -> tuple[float, float, float]:
@@ -130,7 +131,7 @@ def _blocked(trend: Trend, lines: dict[Pair, tuple[float, float]], corners: dict
     return Trend(dc, f, S, np.full(len(f), 0.2))
 
 
-def _of_lumped(samples: Samples, ratio: float) -> Trend | None:
+def _of_lumped(samples: Samples, ratio: float, pool: Pool) -> Trend | None:
     """Each mode is capacitive or not. In the hybrid matrix that takes the admittance of the first kind and
     the impedance of the second, imaginary parts go with f, and real ones level off. That is read from three
     samples, each `ratio` times the one before.
@@ -142,7 +143,7 @@ def _of_lumped(samples: Samples, ratio: float) -> Trend | None:
     S = (data.s[picks] + data.s[picks].swapaxes(1, 2)) / 2
     modes = np.linalg.eigh(S[0].real + 0.3 * S[0].imag)[1]
     S, identity = modes.T @ S @ modes, np.eye(data.ports)
-    first, noise = S[0].diagonal(), float(entry_noise(data.s).max()) + 1e-12
+    first, noise = S[0].diagonal(), float(entry_noise(data.s, pool).max()) + 1e-12
     is_open = np.where(np.abs(first.imag) > 5 * noise, first.imag < 0, first.real > 0)
     turned = np.where(is_open, -1, 1)[:, None] * S
     try:

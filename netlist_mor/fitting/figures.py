@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from netlist_mor.accuracy.quality import ABOVE, Readout
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built
 from netlist_mor.fitting.structure import (
     LumpedPart,
     Pair,
@@ -18,6 +19,7 @@ from netlist_mor.fitting.structure import (
     mixed_mode,
 )
 from netlist_mor.fitting.weights import is_supply
+from netlist_mor.parallel.pool import SERIAL, Pool
 from netlist_mor.reporting.charts import decibels
 from netlist_mor.settings import DEFAULT_FIT_TOL
 from netlist_mor.systems.samples import Samples
@@ -59,27 +61,26 @@ class Figures:
     looseness: float
 
     @classmethod
-    def of(cls, samples: Samples, tol: float) -> "Figures":
+    def of(cls, samples: Samples, tol: float, pool: Pool = SERIAL) -> "Figures":
         """A tolerance above the default loosens the limits with it."""
         part = lumped_part(samples)
         has_gains = samples.ports > 1 and part is None and not is_supply(samples)
         pairs = differential_pairs(samples) if has_gains else []
-        noise = entry_noise(samples.s) if has_gains or part else np.zeros(samples.s.shape[1:])
+        noise = entry_noise(samples.s, pool) if has_gains or part else np.zeros(samples.s.shape[1:])
         return cls(samples, part, has_gains, pairs, noise, max(1.0, tol / DEFAULT_FIT_TOL))
 
     @property
     def _rule(self) -> _Gains:
         return _FILTER if self.samples.ports <= 2 else _CROSSTALK
 
-    @cached_property
-    def allowed(self) -> Array:
+    def allowed(self, rows: slice = slice(None)) -> Array:
         """By (frequency, port, port): the error in S at which a figure would reach its limit."""
-        S = self.samples.s
-        allowed = np.full(S.shape, np.inf)
+        S = self.samples.s[rows]
         if self.part is not None:
-            ohms = self.looseness * PART_LIMIT * self._resistance_levels
-            allowed[self._is_above_dc] = (ohms / self.part.sensitivity(S[self._is_above_dc]))[:, None, None]
-        elif self.has_gains:
+            allowed = self._allowed_of_part[rows]
+        elif not self.has_gains:
+            allowed = np.full(S.shape, np.inf)
+        else:
             share = 1 - 10 ** (-self.looseness * self._rule.limit / 20)
             floors = self._floors(self.noise * self._rule.depth)
             allowed = share * np.maximum(np.abs(S), floors) + np.diag([np.inf] * len(S[0]))
@@ -88,22 +89,31 @@ class Figures:
                 levels = np.maximum(np.abs(mixed_mode(S, self.pairs)), self._floors(self._pair_noise))
                 levels += np.diag([np.inf] * len(self.pairs))
                 allowed = np.minimum(allowed, share * levels[:, pair_of][:, :, pair_of])
-        return np.asarray(np.nan_to_num(allowed, nan=np.inf, posinf=np.inf))
+        return np.where(np.isnan(allowed), np.inf, allowed)
 
     @cached_property
-    def ceilings(self) -> Array:
+    def _allowed_of_part(self) -> Array:
+        assert self.part is not None
+        S, ohms = self.samples.s, self.looseness * PART_LIMIT * self._resistance_levels
+        allowed = np.full(S.shape, np.inf)
+        allowed[self._is_above_dc] = (ohms / self.part.sensitivity(S[self._is_above_dc]))[:, None, None]
+        return allowed
+
+    def ceilings(self, pool: Pool) -> Array:
         """By (port, port): what each entry may reach above the band."""
         if not self.has_gains:
             return np.ones(self.samples.s.shape[1:])
-        ceilings = self._ceilings(self.samples.s)
+        ceilings = self._ceilings(self.samples.s, pool)
         if self.pairs:
             pair_of = np.argsort(np.ravel(self.pairs)) // 2
             ceilings = np.minimum(
-                ceilings, self._ceilings(mixed_mode(self.samples.s, self.pairs))[pair_of][:, pair_of]
+                ceilings, self._ceilings(mixed_mode(self.samples.s, self.pairs), pool)[pair_of][:, pair_of]
             )
         return ceilings
 
-    def measure(self, S: Array, above: tuple[Array, Array] | None = None) -> tuple[Readout, ...]:
+    def measure(
+        self, S: Array, above: tuple[Array, Array] | None = None, pool: Pool = SERIAL
+    ) -> tuple[Readout, ...]:
         """From a model's S at the samples, and its frequencies and S above the band."""
         if self.part is not None:
             return tuple(self._of_part(self.part, S[self._is_above_dc]))
@@ -112,10 +122,12 @@ class Figures:
         views: list[tuple[str, Callable[[Array], Array], Array]] = [("S", np.asarray, self.noise)]
         if self.pairs:
             views.append(("Sdd", lambda each: mixed_mode(each, self.pairs), self._pair_noise))
-        found = [self._of_gains(name, view(self.samples.s), view(S), noise) for name, view, noise in views]
+        found = [
+            self._of_gains(name, view(self.samples.s), view(S), noise, pool) for name, view, noise in views
+        ]
         if above is not None:
             peaks = [
-                self._of_peaks(name, view(self.samples.s), above[0], view(above[1]))
+                self._of_peaks(name, view(self.samples.s), above[0], view(above[1]), pool)
                 for name, view, _ in views
             ]
             found.append(max(peaks, key=lambda each: each.error))
@@ -143,10 +155,9 @@ class Figures:
         share = 1 - 10 ** (-self._rule.limit / 20)
         return np.asarray(np.maximum(self._rule.floor, _NOISE_MARGIN * self._rule.share**10 * noise / share))
 
-    def _ceilings(self, S: Array) -> Array:
+    def _ceilings(self, S: Array, pool: Pool) -> Array:
         """The data's peak; or more, where it still rises at the top of the band. Reflections are free."""
-        sizes = np.abs(S)
-        ceilings = np.maximum(np.maximum(sizes.max(axis=0), 2 * sizes[-1]), self._rule.floor)
+        ceilings = np.maximum(np.maximum(_peaks(S, pool), 2 * np.abs(S[-1])), self._rule.floor)
         return np.asarray(np.minimum(ceilings + np.eye(len(ceilings)), 1.0))
 
     def _of_part(self, part: LumpedPart, S: Array) -> Iterator[Readout]:
@@ -180,18 +191,26 @@ class Figures:
             errors = np.where(is_known, np.abs(qualities[1] / np.where(is_known, qualities[0], 1) - 1), 0)
             yield figure("peak Q", "", qualities, errors, int(np.where(is_known, qualities[0], 0).argmax()))
 
-    def _of_gains(self, symbol: str, true: Array, ours: Array, noise: Array) -> Readout | None:
+    def _of_gains(self, symbol: str, true: Array, ours: Array, noise: Array, pool: Pool) -> Readout | None:
         """Of the transfer that is furthest off."""
         f, rule, floors = self.samples.f, self._rule, self._floors(noise)
-        counts = (np.abs(true) >= floors) & ~np.eye(len(floors), dtype=bool)
-        if not counts.any():
+        is_transfer = ~np.eye(len(floors), dtype=bool)
+
+        def typical_of(rows: slice) -> Array:
+            """The error that `rule.share` of the samples are within, or −1 if none counts."""
+            counts = (np.abs(true[:, rows]) >= floors[rows]) & is_transfer[rows]
+            gaps = np.abs(decibels(ours[:, rows]) - decibels(true[:, rows]))
+            errors = np.sort(np.where(counts, gaps, 0), axis=0)
+            ranks = len(f) - 1 - ((1 - rule.share) * counts.sum(axis=0)).astype(int)
+            return np.where(counts.any(axis=0), np.take_along_axis(errors, ranks[None], axis=0)[0], -1)
+
+        typical = built(typical_of, len(floors), true[:, 0].size, pool)
+        i, j = np.unravel_index(typical.argmax(), typical.shape)
+        if typical[i, j] < 0:
             return None
-        errors = np.sort(np.where(counts, gaps := np.abs(decibels(ours) - decibels(true)), 0), axis=0)
-        ranks = len(f) - 1 - ((1 - rule.share) * counts.sum(axis=0)).astype(int)
-        typical = np.take_along_axis(errors, ranks[None], axis=0)[0]
-        i, j = np.unravel_index(np.where(counts.any(axis=0), typical, -1).argmax(), typical.shape)
-        worst = int(np.where(counts[:, i, j], gaps[:, i, j], -1).argmax())
-        lowest = int(np.where(counts[:, i, j], np.abs(true[:, i, j]), np.inf).argmin())
+        sizes, gaps = np.abs(true[:, i, j]), np.abs(decibels(ours[:, i, j]) - decibels(true[:, i, j]))
+        worst = int(np.where(sizes >= floors[i, j], gaps, -1).argmax())
+        lowest = int(np.where(sizes >= floors[i, j], sizes, np.inf).argmin())
         scope = (
             f"{rule.share:.0%} of " * (rule.share < 1) + f"the samples above {decibels(floors[i, j]):.0f} dB"
         )
@@ -201,15 +220,20 @@ class Figures:
             name, "dB", float(f[lowest]), data, model, float(typical[i, j]), limit, float(f[worst]), scope
         )
 
-    def _of_peaks(self, symbol: str, true: Array, f: Array, above: Array) -> Readout:
+    def _of_peaks(self, symbol: str, true: Array, f: Array, above: Array, pool: Pool) -> Readout:
         """Of the transfer that rises furthest over its ceiling."""
-        sizes = np.abs(above)
-        excess = decibels(sizes.max(axis=0)) - decibels(self._ceilings(true)) - 999 * np.eye(len(true[0]))
+        peaks = _peaks(above, pool)
+        excess = decibels(peaks) - decibels(self._ceilings(true, pool)) - 999 * np.eye(len(true[0]))
         i, j = np.unravel_index(excess.argmax(), excess.shape)
-        at = float(f[sizes[:, i, j].argmax()])
-        data, model = float(decibels(true[:, i, j]).max()), float(decibels(sizes[:, i, j].max()))
+        at = float(f[np.abs(above[:, i, j]).argmax()])
+        data, model = float(decibels(true[:, i, j]).max()), float(decibels(peaks[i, j]))
         name = f"peak of {symbol}({i + 1},{j + 1})"
         return Readout(name, "dB", at, data, model, max(0.0, float(excess[i, j])), 1e-3, at, ABOVE)
+
+
+def _peaks(S: Array, pool: Pool) -> Array:
+    """By (port, port): the largest size at any frequency."""
+    return built(lambda rows: np.abs(S[:, rows]).max(axis=0), S.shape[1], S[:, 0].size, pool)
 
 
 def tightened(weights: Array, ratios: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from netlist_mor.arrays import Array
 from netlist_mor.fitting.problem import Problem
+from netlist_mor.parallel.pool import Pool
 from netlist_mor.systems.rational import Poles, RationalFit
 from netlist_mor.systems.samples import transposed
 
@@ -32,27 +33,35 @@ def may_thin(problem: Problem, poles: Poles) -> bool:
 
 
 def with_low_ranks(
-    problem: Problem, start: RationalFit, whitening: Array, change: float
-) -> tuple[RationalFit, Array]:
-    """Within the RMS `change` of `start`; and what is left of `whitening`: the residues that stay full."""
+    problem: Problem, start: RationalFit, whitening: Array, change: float, saving: float
+) -> tuple[RationalFit, Array] | None:
+    """Within the RMS `change` of `start`; and what is left of `whitening`: the residues that stay full.
+
+    None as soon as it is plain that the share `saving` of the sources cannot be saved.
+    """
     budget, poles, covariance = change**2 * problem.data.size, start.poles, whitening[0] @ whitening[0].T
+    tails = _all_tails(start, problem.pool)
     price, low, high = 16 * budget / (poles.order * problem.ports**2), 0.0, 0.0
     choices: list[_Choice] = []
     for _ in range(_PRICES):
         try:
-            found = _polished(start, covariance, *_greedy(start, covariance, price))
+            ranks, coefficients = _greedy(start, tails, covariance, price)
+            is_dear = _least_cost(poles, tails, covariance, ranks) > budget
+            found = None if is_dear else _polished(start, covariance, ranks, coefficients)
         except np.linalg.LinAlgError:  # poles that all but coincide
             break
-        if not found.ranks and not high and low:
+        if not ranks and not high and low:
             break
-        if found.cost > budget:
-            high = price
-        else:
+        if found is not None and found.cost <= budget:
             low, choices = price, [*choices, found]
+        elif _saved_share(poles, ranks, problem.ports) < saving:  # and a lower price saves less
+            return None
+        else:
+            high = price
         price = float(np.sqrt(low * high)) or price * (4 if low else 1 / 6)
     best = min(choices, key=lambda choice: choice.model.sources, default=None)
     if best is None or not best.ranks:
-        return start, whitening
+        return None
 
     def mirrored(matrices: Array) -> Array:
         return (matrices + transposed(matrices)) / 2 if problem.is_reciprocal else matrices
@@ -86,22 +95,50 @@ def _truncated(rows: Array, rank: int) -> Array:
     return np.array([residue.real, residue.imag][: len(rows)])
 
 
-def _greedy(model: RationalFit, covariance: Array, price: float) -> tuple[dict[int, int], Array]:
+def _tails(rows: Array) -> Array:
+    """By rank: the energy that a residue loses if it is truncated to that."""
+    return np.cumsum(np.linalg.svd(_residue(rows), compute_uv=False)[::-1] ** 2)[::-1]
+
+
+def _all_tails(model: RationalFit, pool: Pool) -> list[Array]:
+    poles = model.poles
+    return pool.share(lambda pole: _tails(model.coefficients[_rows(poles, pole)]), range(len(poles.values)))
+
+
+def _saved_share(poles: Poles, ranks: dict[int, int], ports: int) -> float:
+    """Of the sources, at most. A full residue also takes four for each state."""
+    saved = sum(len(_rows(poles, pole)) * (ports + 4 - 2 * rank) for pole, rank in ranks.items())
+    return saved / (ports * poles.order)
+
+
+def _least_cost(poles: Poles, tails: list[Array], covariance: Array, ranks: dict[int, int]) -> float:
+    """No model with these ranks costs less: each residue must move by its tail at least."""
+    if not ranks:
+        return 0.0
+    groups = [_rows(poles, pole) for pole in ranks]
+    levels = np.array([covariance[rows, rows].sum() for rows in groups])
+    frozen, scales = np.concatenate(groups), np.repeat(levels**-0.5, [len(rows) for rows in groups])
+    spread = np.linalg.norm(covariance[np.ix_(frozen, frozen)] * scales * scales[:, None], 2)
+    return float(np.sum([tails[pole][rank] for pole, rank in ranks.items()] / levels) / spread)
+
+
+def _greedy(
+    model: RationalFit, tails: list[Array], covariance: Array, price: float
+) -> tuple[dict[int, int], Array]:
     """The ranks and the coefficients. `price` is the squared error that one source is worth."""
     coefficients, covariance, ports = model.coefficients.copy(), covariance.copy(), len(model.coefficients[0])
     free = {pole: _rows(model.poles, pole) for pole in range(len(model.poles.values))}
-    candidates, ranks = np.arange(1, (ports + 1) // 2), {}
+    candidates = np.arange(1, (ports + 1) // 2)
+    ranks: dict[int, int] = {}
 
     def offer(pole: int) -> tuple[float, int, int]:
         rows = free[pole]
-        sizes = np.linalg.svd(_residue(coefficients[rows]), compute_uv=False)
+        lost = _tails(coefficients[rows]) if ranks else tails[pole]
         weight = np.linalg.inv(covariance[np.ix_(rows, rows)]).trace() / len(rows) ** 2
-        gains = (
-            price * ports * (ports - 2 * candidates) - weight * np.cumsum(sizes[::-1] ** 2)[::-1][candidates]
-        )
+        gains = price * ports * (ports - 2 * candidates) - weight * lost[candidates]
         return len(rows) * gains.max(), pole, int(candidates[gains.argmax()])
 
-    offers = sorted(map(offer, free))
+    offers = sorted(each for each in map(offer, free) if each[0] > 0)
     while offers:  # an offer gets worse as others are taken, so only the best is looked at again
         gain, pole, rank = latest = offer(offers.pop()[1])
         if offers and 0 < gain < 0.98 * offers[-1][0]:

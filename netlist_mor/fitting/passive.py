@@ -143,9 +143,9 @@ class FitLoop:
         """With residues of low rank. None unless that reaches the goal too, with far fewer sources."""
         if self.norm == "gramian" or plain.error > self.goal or not may_thin(strict, plain.model.poles):
             return None
-        most = _WORTHWHILE * plain.model.sources
         starts = [(plain.model, self._whitening(strict, plain.model.poles))]
-        if with_low_ranks(strict, *starts[0], self.goal)[0].sources > most:
+        boldest = with_low_ranks(strict, *starts[0], self.goal, 1 - _WORTHWHILE)
+        if boldest is None or boldest[0].sources > (most := _WORTHWHILE * plain.model.sources):
             return None
         self.progress("lowering ranks", 0.0)
         if plain.unconstrained.error <= problem.target:  # above the noise, a closer fit leaves more room
@@ -163,7 +163,7 @@ class FitLoop:
         ]
         for share in (1.0,) if self.norm is None else _ROOM_SHARES:
             found = [
-                with_low_ranks(strict, *start, (share * room) ** 0.5)
+                with_low_ranks(strict, *start, (share * room) ** 0.5, 1 - _WORTHWHILE) or start
                 for start, room in zip(starts, rooms, strict=True)
             ]
             model, whitening = min(found, key=lambda each: each[0].sources)

@@ -1,14 +1,15 @@
 """The weighted least-squares problem of a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from netlist_mor.accuracy.measures import rms
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import Result, built, by_block
 from netlist_mor.numerics.batches import slices
-from netlist_mor.parallel.pool import Pool
+from netlist_mor.parallel.pool import SERIAL, Pool
 from netlist_mor.systems.delayed import DelayedSystem
 from netlist_mor.systems.rational import Poles, RationalFit, stacked
 from netlist_mor.systems.samples import transposed
@@ -35,6 +36,8 @@ class Problem:
     """What the response may reach outside the band."""
     restraints: Array | None = None
     """By group: how many times more than usual a response outside the band costs."""
+    pool: Pool = SERIAL
+    """For passes over all the data, which a task of that pool must therefore not start."""
 
     @property
     def ports(self) -> int:
@@ -42,7 +45,12 @@ class Problem:
 
     @cached_property
     def is_reciprocal(self) -> bool:
-        return np.array_equal(self.data, transposed(self.data))
+        return all(
+            self._by_samples(lambda rows: np.array_equal(self.data[rows], transposed(self.data[rows])))
+        )
+
+    def _by_samples(self, task: Callable[[slice], Result]) -> list[Result]:
+        return by_block(task, len(self.f), self.ports**2, self.pool)
 
     @cached_property
     def entries(self) -> Array:
@@ -63,9 +71,11 @@ class Problem:
     @cached_property
     def weighted_entries(self) -> Array:
         """By (frequency, one of `entries`)."""
-        return np.column_stack(
-            [self.entry_weights(i, j) * self.data[:, i, j] for i, j in self.entries.tolist()]
-        )
+        return self.weighted_columns(slice(None))
+
+    def weighted_columns(self, some: slice) -> Array:
+        i, j = self.entries[some].T
+        return np.asarray(self.weights[(i * self.ports + j) % len(self.weights)].T * self.data[:, i, j])
 
     @property
     def _restraints(self) -> Array:
@@ -92,23 +102,35 @@ class Problem:
         return self.is_reciprocal and len(self.weights) == 1
 
     @cached_property
-    def _upper(self) -> tuple[Array, ...]:
-        return np.triu_indices(self.ports)
+    def _folding(self) -> tuple[Array, Array, Array]:
+        """The flat places of the upper entries and of their mirror images; and, by entry, which it is."""
+        i, j = np.triu_indices(self.ports)
+        which = np.empty((self.ports, self.ports), int)
+        which[i, j] = which[j, i] = np.arange(len(i))
+        return i * self.ports + j, j * self.ports + i, which
 
     def distinct(self, matrices: Array) -> Array:
         """As `grouped`, with each pair of mirrored entries of reciprocal data as one of the same energy."""
         if not self._is_folded:
             return self.grouped(matrices)
-        i, j = self._upper
-        return np.asarray((matrices[:, i, j] + matrices[:, j, i]) * np.where(i == j, 0.5, 0.5**0.5))[None]
+        upper, lower, _ = self._folding
+        flat = matrices.reshape(len(matrices), -1)
+        sums = flat.take(upper, axis=1) + flat.take(lower, axis=1)
+        return np.asarray(sums * np.where(upper == lower, 0.5, 0.5**0.5))[None]
 
     def from_distinct(self, entries: Array) -> Array:
+        """Exactly reciprocal if the data is."""
         if not self._is_folded:
-            return self.matrices(entries)
-        i, j = self._upper
-        matrices = np.empty((entries.shape[1], self.ports, self.ports))
-        matrices[:, i, j] = matrices[:, j, i] = entries[0] * np.where(i == j, 1, 0.5**0.5)
-        return matrices
+            matrices = self.matrices(entries)
+            return (matrices + transposed(matrices)) / 2 if self.is_reciprocal else matrices
+        upper, lower, which = self._folding
+        scales = np.where(upper == lower, 1, 0.5**0.5)
+        return built(
+            lambda rows: (entries[0, rows] * scales).take(which, axis=1),
+            entries.shape[1],
+            which.size,
+            self.pool,
+        )
 
     def outside(self, poles: Poles) -> tuple[Array, float]:
         """Frequencies with no data, and the slight weight that holds the response near zero there.
@@ -162,9 +184,16 @@ class Problem:
 
         A given DC point is taken off.
         """
-        return stacked(
-            self.distinct(self.data if self.dc is None else self.data - self.dc) * self.weights[:, :, None]
-        )
+        shape = self.distinct(self.data[:1]).shape
+        parts = np.empty((shape[0], 2, len(self.f), shape[2]))
+
+        def fill(rows: slice) -> None:
+            values = self.distinct(self.data[rows] if self.dc is None else self.data[rows] - self.dc)
+            np.multiply(values.real, self.weights[:, rows, None], out=parts[:, 0, rows])
+            np.multiply(values.imag, self.weights[:, rows, None], out=parts[:, 1, rows])
+
+        self._by_samples(fill)
+        return parts.reshape(shape[0], -1, shape[2])
 
     @cached_property
     def wanted_by_kind(self) -> list[tuple[Array, Array]]:
@@ -175,20 +204,37 @@ class Problem:
         return [(each, np.hstack(list(self.wanted[each]))) for each in members]
 
     def error(self, model: RationalFit | DelayedSystem) -> float:
-        return rms(self.grouped(model.response(self.f) - self.data) * self.weights[:, :, None])
+        def squares(rows: slice) -> float:
+            misfit = (
+                self.grouped(model.response(self.f[rows]) - self.data[rows]) * self.weights[:, rows, None]
+            )
+            return float(np.vdot(misfit, misfit).real)
+
+        return float(np.sqrt(sum(self._by_samples(squares)) / self.data.size))
 
     @cached_property
     def compressed(self) -> Array:
         """A few real combinations of the responses that carry all but a tenth of the target error."""
-        responses = self.distinct(self.data)
-        if len(responses) > 1:
-            return responses
-        weighted = self.wanted[0] if self.dc is None else stacked(responses[0] * self.weights[0][:, None])
-        if weighted.shape[1] > 4 * _SKETCH:
-            sketch = np.random.default_rng(0).normal(size=(_SKETCH, len(weighted))) @ weighted
-            span = np.linalg.qr(sketch.T)[0]
-            weighted, responses = weighted @ span, responses @ span
+        if len(self.weights) > 1:
+            return self.distinct(self.data)
+        responses = self._sketched() if self.wanted.shape[2] > 4 * _SKETCH else self.distinct(self.data)
+        weighted = stacked(responses[0] * self.weights[0][:, None])
         _, sizes, directions = np.linalg.svd(weighted, full_matrices=False)
         tails = np.sqrt(np.cumsum(sizes[::-1] ** 2)[::-1] / self.data.size)
         rank = int(np.clip((tails > 0.1 * self.target).sum(), 1, _SKETCH))
         return np.asarray(responses @ directions[:rank].T)
+
+    def _sketched(self) -> Array:
+        """The distinct entries, projected on a few random combinations of the weighted samples."""
+        count, wanted = len(self.f), self.wanted[0]
+        mix = np.random.default_rng(0).normal(size=(_SKETCH, 2 * count))
+        sketch = built(lambda some: (mix @ wanted[:, some]).T, wanted.shape[1], len(wanted), self.pool)
+        if self.dc is not None:  # which `wanted` lacks
+            sketch += np.outer(self.distinct(self.dc[None]), mix[:, :count] @ self.weights[0])
+        span = np.linalg.qr(sketch)[0]
+
+        def projected(rows: slice) -> Array:
+            real, imaginary = np.split(stacked(self.distinct(self.data[rows])[0]) @ span, 2)
+            return np.asarray(real + 1j * imaginary)
+
+        return built(projected, count, self.ports**2, self.pool)[None]

@@ -8,6 +8,7 @@ import numpy as np
 from netlist_mor.accuracy.measures import rms
 from netlist_mor.accuracy.quality import ABOVE, Readout
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built, swept
 from netlist_mor.fitting.delay_passivity import made_passive
 from netlist_mor.fitting.delay_terms import DelayFit
 from netlist_mor.fitting.delays import (
@@ -24,6 +25,7 @@ from netlist_mor.fitting.order import enough_poles, grown, relocated_once
 from netlist_mor.fitting.passive import FitLoop, PassiveFit
 from netlist_mor.fitting.problem import Problem
 from netlist_mor.fitting.residues import solve
+from netlist_mor.parallel.pool import Pool
 from netlist_mor.passivity.sigma import pole_grid
 from netlist_mor.reporting.progress import log
 from netlist_mor.systems.delayed import DelayedSystem
@@ -86,8 +88,12 @@ def with_delays(loop: FitLoop, problem: Problem, *, always: bool = False) -> Fit
     return FitCandidate(model, fit, problem) if is_needed or problem.error(model) <= loop.goal else None
 
 
-def figures_of(model: RationalFit | DelayedSystem, figures: Figures) -> tuple[Readout, ...]:
-    return figures.measure(model.response(figures.samples.f), _above(model, figures))
+def figures_of(
+    model: RationalFit | DelayedSystem, figures: Figures, pool: Pool, S: Array | None = None
+) -> tuple[Readout, ...]:
+    """`S` is the model's at the samples, if that is at hand."""
+    S = swept(model.response, figures.samples.f, figures.samples.ports, pool) if S is None else S
+    return figures.measure(S, _above(model, figures, pool), pool)
 
 
 def refined(loop: FitLoop, plain: FitCandidate, figures: Figures) -> FitCandidate:
@@ -95,12 +101,12 @@ def refined(loop: FitLoop, plain: FitCandidate, figures: Figures) -> FitCandidat
 
     The weights come first, then poles, a few at a time, until the figures are right.
     """
-    samples, problem = figures.samples, weighted(plain.problem, figures)
-    if not is_affordable(problem, plain):
+    samples = figures.samples
+    if not is_affordable(plain.problem, plain):
         return plain
-    if (miss := _worst(figures_of(plain.model, figures))) <= 1:
+    if (miss := _worst(figures_of(plain.model, figures, loop.pool))) <= 1:
         return plain
-    problem = _anchored(problem, plain.model, samples.f[0])
+    problem = _anchored(weighted(plain.problem, figures), plain.model, samples.f[0])
     farthest = max(loop.goal, rms(plain.model.response(samples.f) - samples.s))
     most = min(loop.max_order, plain.poles.order * 3 // 2 + 24)
     best, solution, setbacks, least = plain, solve(problem, plain.poles, loop.pool), 0, np.inf
@@ -109,7 +115,7 @@ def refined(loop: FitLoop, plain: FitCandidate, figures: Figures) -> FitCandidat
         solution = enough_poles(problem, most, loop.pool, plain.poles, loop.progress)[0]
     leanest = problem, solution
     for step in range(_STEPS):
-        found = _worst(readings := figures_of(solution.model, figures))
+        found = _worst(readings := figures_of(solution.model, figures, loop.pool))
         log.info(
             "weighted, %d poles: error %.3g, figures at %.3g", solution.poles.order, solution.error, found
         )
@@ -121,7 +127,7 @@ def refined(loop: FitLoop, plain: FitCandidate, figures: Figures) -> FitCandidat
             found, (problem, solution) = least, leanest
         if found <= _SAFE or (is_last and found < max(1, _WORTHWHILE * miss)):
             fit = loop.enforced(problem, solution)
-            found, model = _worst(readings := figures_of(fit.model, figures)), fit.model
+            found, model = _worst(readings := figures_of(fit.model, figures, loop.pool)), fit.model
             if rms(model.response(samples.f) - samples.s) <= farthest and found < max(1, _PROGRESS * miss):
                 best, miss = FitCandidate(model, fit, problem), found
             log.info("once passive: error %.3g, figures at %.3g", fit.error, found)
@@ -149,13 +155,13 @@ def refined_with_delays(loop: FitLoop, first: FitCandidate, figures: Figures) ->
     """`first` is weighted already. Where it misses a figure narrowly, the weights there are raised."""
     best = first
     for _ in range(_SETBACKS):
-        miss = _worst(readings := figures_of(best.model, figures))
+        miss = _worst(readings := figures_of(best.model, figures, loop.pool))
         if miss <= 1 or best.problem.error(best.model) > loop.goal:
             break
         found = with_delays(loop, _tightened(best.problem, figures, best.model, readings))
         if found is None or found.problem.error(found.model) > loop.goal:
             break
-        if _worst(figures_of(found.model, figures)) > max(1, _PROGRESS * miss):
+        if _worst(figures_of(found.model, figures, loop.pool)) > max(1, _PROGRESS * miss):
             break
         best = found
     return best
@@ -163,11 +169,22 @@ def refined_with_delays(loop: FitLoop, first: FitCandidate, figures: Figures) ->
 
 def weighted(problem: Problem, figures: Figures) -> Problem:
     """With weights for the figures. Its first samples may be guides, which the data lacks."""
-    wanted = np.maximum(_CREST * problem.target / _by_group(figures.allowed, figures, np.min), 1)
-    guides = len(problem.f) - wanted.shape[1]
-    own = np.broadcast_to(problem.weights, (max(len(wanted), len(problem.weights)), len(problem.f))).copy()
-    own[:, guides:] = np.maximum(own[:, guides:], wanted)
-    ceilings = _by_group(figures.ceilings[None], figures, np.min)[:, 0]
+    count, pool = len(figures.samples.f), problem.pool
+    guides = len(problem.f) - count
+
+    def asked(rows: slice) -> Array:
+        return np.maximum(_CREST * problem.target / _by_group(figures.allowed(rows), figures, np.min), 1).T
+
+    wanted = built(asked, count, problem.ports**2, pool).T
+    groups = max(len(wanted), len(problem.weights))
+
+    def raised(some: slice) -> Array:
+        own = np.broadcast_to(problem.weights, (groups, len(problem.f)))[some].copy()
+        own[:, guides:] = np.maximum(own[:, guides:], np.broadcast_to(wanted, (groups, count))[some])
+        return own
+
+    own = built(raised, groups, len(problem.f), pool)
+    ceilings = _by_group(figures.ceilings(pool)[None], figures, np.min)[:, 0]
     return replace(problem, weights=own, restraints=np.broadcast_to(np.maximum(1, 0.5 / ceilings), len(own)))
 
 
@@ -186,17 +203,22 @@ def held_out_error(loop: FitLoop, found: FitCandidate, count: int) -> float | No
     is_out[len(is_out) - count + 2 : -2 : _LEFT_OUT] = True
     if is_out.sum() < 3:
         return None
-    rest = replace(
-        problem, f=problem.f[~is_out], data=problem.data[~is_out], weights=problem.weights[:, ~is_out]
-    )
+    kept, width = np.flatnonzero(~is_out), problem.ports**2
+    data = built(lambda rows: problem.data[kept[rows]], len(kept), width, loop.pool)
+    rest = replace(problem, f=problem.f[kept], data=data, weights=problem.weights[:, kept])
     twin: RationalFit | DelayedSystem
     if isinstance(found.origin, DelayFit):
         twin = DelayFit.of(rest, found.poles, [each.terms for each in found.origin.entries], loop.pool).system
     else:
         twin = relocated_once(rest, found.poles, loop.pool).model
-    f = problem.f[is_out]
     fitted = found.origin.system if isinstance(found.origin, DelayFit) else found.origin.unconstrained.model
-    return rms(twin.response(f) + found.model.response(f) - fitted.response(f) - problem.data[is_out])
+    out = np.flatnonzero(is_out)
+
+    def misfit(rows: slice) -> Array:
+        f, true = problem.f[out[rows]], problem.data[out[rows]]
+        return np.asarray(twin.response(f) + found.model.response(f) - fitted.response(f) - true)
+
+    return rms(built(misfit, len(out), width, loop.pool))
 
 
 def _anchored(problem: Problem, model: RationalFit | DelayedSystem, first: float) -> Problem:
@@ -224,7 +246,7 @@ def _tightened(
     samples, weights, restraints = figures.samples, problem.weights.copy(), problem.restraints
     if restraints is not None and any(not each.is_met and each.scope == ABOVE for each in readings):
         return replace(problem, restraints=restraints * np.where(restraints > 1, 5, 1))
-    ratios = _by_group(np.abs(model.response(samples.f) - samples.s) / figures.allowed, figures, np.max)
+    ratios = _by_group(np.abs(model.response(samples.f) - samples.s) / figures.allowed(), figures, np.max)
     ratios *= max(1.0, _worst(readings) / ratios.max())  # errors that add up in a figure
     weights[:, -len(samples.f) :] = tightened(weights[:, -len(samples.f) :], ratios)
     return replace(problem, weights=weights)
@@ -236,7 +258,7 @@ def _by_group(values: Array, figures: Figures, join: Callable[..., Array]) -> Ar
     return values if figures.has_gains else join(values, axis=0, keepdims=True)
 
 
-def _above(model: RationalFit | DelayedSystem, figures: Figures) -> tuple[Array, Array] | None:
+def _above(model: RationalFit | DelayedSystem, figures: Figures, pool: Pool) -> tuple[Array, Array] | None:
     if not figures.has_gains:
         return None
     top = figures.samples.f[-1]
@@ -244,7 +266,7 @@ def _above(model: RationalFit | DelayedSystem, figures: Figures) -> tuple[Array,
     f = np.union1d(
         pole_grid(poles[np.abs(poles) > 2 * np.pi * 0.9 * top]), top * (1 + np.geomspace(1e-3, 2, 400))
     )
-    return f[f > top], model.response(f[f > top])
+    return f[f > top], swept(model.response, f[f > top], figures.samples.ports, pool)
 
 
 def _worst(figures: tuple[Readout, ...]) -> float:
@@ -255,9 +277,9 @@ def _worst(figures: tuple[Readout, ...]) -> float:
     )
 
 
-def is_long(samples: Samples, tol: float) -> bool:
+def is_long(samples: Samples, tol: float, pool: Pool) -> bool:
     """Whether delays would be tried."""
-    return _has_long_delay(Problem(samples.f, samples.s, np.ones((1, len(samples.f))), tol))
+    return _has_long_delay(Problem(samples.f, samples.s, np.ones((1, len(samples.f))), tol, pool=pool))
 
 
 def _has_long_delay(problem: Problem) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.linalg
 
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built
 from netlist_mor.fitting.problem import Problem
 from netlist_mor.numerics.batches import slices, tall_qr
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.systems.rational import Poles, RationalFit
-from netlist_mor.systems.samples import transposed
 
 _ENTRIES = 2**18  # of the residuals that one task holds
 
@@ -68,14 +68,16 @@ class WeightedQR:
             turn, root = (free, R) if problem.dc is None else np.linalg.qr(R @ free)
             pull = np.outer(Q[above].sum(axis=0), outside[members])
             parts = self._projected(Q[: len(wanted)], turn, wanted, pull)
-            solved = free @ _solved(root, np.hstack([part for part, _, _ in parts]))
+            solved = _coefficients(free, root, np.hstack([part for part, _, _ in parts]), self.pool)
             coefficients[members] = solved.reshape(len(free), len(members), width).swapaxes(0, 1)
             whitening[members] = _solved(root, free.T, is_transposed=True).T
             squares += sum(part for _, part, _ in parts)
             alike += sum(part for _, _, part in parts)
         found = problem.from_distinct(coefficients)
         found[-1] += 0 if problem.dc is None else problem.dc
-        model = RationalFit(poles, (found + transposed(found)) / 2 if problem.is_reciprocal else found)
+        if problem.is_reciprocal:
+            found[-1] = (found[-1] + found[-1].T) / 2
+        model = RationalFit(poles, found)
         return Solution(model, whitening, squares / problem.ports**2, alike / (squares.sum() + 1e-300))
 
     def _projected(
@@ -108,6 +110,13 @@ class WeightedQR:
 
         count = min(wanted.shape[1], 2 * (wanted.size // _ENTRIES) or 1)
         return self.pool.share(project, slices(wanted.shape[1], count))
+
+
+def _coefficients(free: Array, root: Array, coordinates: Array, pool: Pool) -> Array:
+    def solved(some: slice) -> Array:
+        return np.asarray(free @ _solved(root, coordinates[:, some])).T
+
+    return built(solved, coordinates.shape[1], 2 * len(free), pool).T
 
 
 def _solved(upper: Array, right: Array, *, is_transposed: bool = False) -> Array:

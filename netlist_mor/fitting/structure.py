@@ -6,7 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built
 from netlist_mor.fitting.impulse import impulse_responses, longest_time
+from netlist_mor.parallel.pool import SERIAL, Pool
 from netlist_mor.systems.samples import Samples
 
 Pair = tuple[int, int]
@@ -18,7 +20,7 @@ _LOPSIDED = 4  # a part's series branch outweighs its shunt branch, or the rever
 
 def above_dc(samples: Samples) -> Samples:
     """Without the sample at 0 Hz."""
-    return samples.where(samples.f > 0)
+    return samples.where(slice(int(samples.f[0] == 0), None))
 
 
 def through_paths(samples: Samples) -> list[Pair]:
@@ -76,7 +78,7 @@ def mixed_mode(S: Array, pairs: list[Pair], sign: int = -1, input_sign: int = -1
     return np.asarray((rows[:, :, plus] + input_sign * rows[:, :, minus]) / 2)
 
 
-def entry_noise(S: Array) -> Array:
+def entry_noise(S: Array, pool: Pool = SERIAL) -> Array:
     """By (port, port): the RMS of white noise, which alone fills the whole spectrum of a run of samples.
 
     A strong signal brings noise of its own. So it is that of the quietest runs; or, as a filter's deepest
@@ -86,8 +88,12 @@ def entry_noise(S: Array) -> Array:
         return np.zeros(S.shape[1:])
     taper = np.kaiser(_WINDOW, 16)
     runs = sliding_window_view(S, _WINDOW, axis=0)[:: max(_WINDOW // 2, len(S) // 24)]
-    floors = np.quantile(np.abs(np.fft.fft(runs * taper)) ** 2, 0.2, axis=-1)
-    spread = np.sqrt(2 * np.quantile(floors, 0.1, axis=0) / -np.log(0.8) / (taper @ taper))
+
+    def quietest(rows: slice) -> Array:
+        floors = np.quantile(np.abs(np.fft.fft(runs[:, rows] * taper)) ** 2, 0.2, axis=-1)
+        return np.asarray(np.quantile(floors, 0.1, axis=0))
+
+    spread = np.sqrt(2 * built(quietest, S.shape[1], runs[:, 0].size, pool) / -np.log(0.8) / (taper @ taper))
     if S.shape[1] > 2:
         return np.asarray(spread)
     weakest = np.argsort(np.abs(S[2:-2]), axis=0)[:_WEAKEST]

@@ -6,6 +6,7 @@ import numpy as np
 
 from netlist_mor.accuracy.measures import rms
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built, by_block
 from netlist_mor.fitting.extrapolation import Trend, trend_to_dc
 from netlist_mor.fitting.figures import Figures
 from netlist_mor.fitting.order import enough_poles
@@ -52,13 +53,13 @@ def chosen_fit(data: FitData, options: FitOptions, pool: Pool, progress: Progres
     samples, weighting = data.samples, options.weight
     if weighting == "auto":
         weighting = "impedance" if is_supply(samples) and not data.diagnosis.is_active else "uniform"
-    free, goal = _problem(data, options, weighting)
+    free, goal = _problem(data, options, weighting, pool)
     log.info("weights: %s; the fit aims at %.3g, and may reach %.3g", weighting, free.target, goal)
     most = min(options.max_order or MAX_POLES, len(samples.f))
     loop = FitLoop(
         goal, most, options.norm if options.passivity else None, weighting == "impedance", pool, progress
     )
-    figures = Figures.of(samples, options.aim)
+    figures = Figures.of(samples, options.aim, pool)
     is_refined = options.weight == "auto"
 
     def rational(problem: Problem, start: Poles | None = None, order: int = most) -> FitCandidate:
@@ -79,7 +80,7 @@ def chosen_fit(data: FitData, options: FitOptions, pool: Pool, progress: Progres
         found = rational(free)
         if np.abs(found.model.response(np.zeros(1))[0] - held.dc).max() > goal:
             found = rational(held, found.poles)
-    elif origin == "extrapolated" and is_long(samples, options.aim):
+    elif origin == "extrapolated" and is_long(samples, options.aim, pool):
         rough = enough_poles(free, most, pool, None, progress)[0]
         start = _with_gap_poles(rough.poles, free, most)
         found = rational(held, start, most if rough.error <= free.target else start.order)
@@ -130,7 +131,7 @@ def _may_gain(found: FitCandidate, free: Problem, goal: float, pool: Pool) -> bo
     return solve(free, found.poles, pool).error < 0.97 * free.error(held)
 
 
-def _problem(data: FitData, options: FitOptions, weighting: str) -> tuple[Problem, float]:
+def _problem(data: FitData, options: FitOptions, weighting: str, pool: Pool) -> tuple[Problem, float]:
     """The problem, and the error that its solution may have.
 
     Making the data reciprocal uses up some of it.
@@ -138,12 +139,20 @@ def _problem(data: FitData, options: FitOptions, weighting: str) -> tuple[Proble
     samples, found, tol = data.samples, data.diagnosis, options.aim
     is_reciprocal = found.asymmetry <= 0.4 * tol and (weighting == "uniform" or found.asymmetry <= 1e-9)
     if is_reciprocal:
-        samples = replace(samples, s=(samples.s + transposed(samples.s)) / 2)
+        S = samples.s
+        samples = replace(
+            samples, s=built(lambda rows: (S[rows] + transposed(S[rows])) / 2, len(S), S[0].size, pool)
+        )
     goal = float(np.sqrt(tol**2 - is_reciprocal * found.asymmetry**2)) * 0.999
     # Where the data itself is far from passive, a much closer fit would be undone again.
     target = max(0.95 * goal, found.excess / 3 * options.passivity)
     return Problem(
-        samples.f, samples.s, weights(samples, weighting, target), target, sigma_max=max(1.0, found.sigma_max)
+        samples.f,
+        samples.s,
+        weights(samples, weighting, target),
+        target,
+        sigma_max=max(1.0, found.sigma_max),
+        pool=pool,
     ), goal
 
 
@@ -161,7 +170,7 @@ def _with_dc(problem: Problem, data: FitData, options: FitOptions, goal: float) 
         if not is_forced and rms(physical(given) - given) > goal:
             return problem, "unphysical"
         return replace(problem, dc=physical(given)), "data" if options.dc_values is None else "stated"
-    if data.diagnosis.is_active or (trend := trend_to_dc(data.samples)) is None:
+    if data.diagnosis.is_active or (trend := trend_to_dc(data.samples, problem.pool)) is None:
         return problem, "unknown"
     return _guided(replace(problem, dc=physical(trend.dc)), trend), "extrapolated"
 
@@ -170,10 +179,13 @@ def _guided(problem: Problem, trend: Trend) -> Problem:
     """With samples of the trend below the first one, weighted by how little is known of them."""
     guides = (trend.s + transposed(trend.s)) / 2 if problem.is_reciprocal else trend.s
     light = np.minimum(problem.target / trend.doubt, problem.weights[:, :1])
+    data = np.empty((len(guides) + len(problem.f), *guides.shape[1:]), complex)
+    data[: len(guides)], rest = guides, data[len(guides) :]
+    by_block(lambda rows: np.copyto(rest[rows], problem.data[rows]), len(rest), rest[0].size, problem.pool)
     return replace(
         problem,
         f=np.append(trend.f, problem.f),
-        data=np.concatenate([guides, problem.data]),
+        data=data,
         weights=np.hstack([light, problem.weights]),
         target=problem.target * np.sqrt(len(problem.f) / (len(problem.f) + len(trend.f))),
     )

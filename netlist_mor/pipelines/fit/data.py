@@ -9,7 +9,7 @@ from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError, PassivityError
 from netlist_mor.fitting.defects import completed, is_half_measured, quiet_band, wrong_samples
 from netlist_mor.fitting.diagnosis import Diagnosis, diagnose
-from netlist_mor.parallel.pool import Pool
+from netlist_mor.parallel.pool import SERIAL, Pool
 from netlist_mor.parsers.files import Input
 from netlist_mor.parsers.formats import load
 from netlist_mor.pipelines.fit.options import FitOptions
@@ -53,7 +53,7 @@ def prepared(loaded: Input, options: FitOptions, pool: Pool) -> FitData:
         whole = whole.where(whole.f > 0)
     if options.dc == "exact" and whole.f[0] > 0 and dc is None:
         raise InputError("--dc exact needs a sample at 0 Hz, or --dc-values", origin)
-    samples = without_wrong_samples(whole)
+    samples = without_wrong_samples(whole, pool)
     found = diagnose(samples, pool)
     if options.passivity and found.is_active:
         gain = f"a gain of {found.sigma_max:.3g} at {quantity(found.peak_frequency, 'Hz')}"
@@ -95,13 +95,14 @@ def in_band(samples: Samples, fmin: float | None, fmax: float | None, origin: Pa
     return replace(samples.where(is_inside), noise=samples.noise and samples.noise.within(low, high))
 
 
-def without_wrong_samples(samples: Samples) -> Samples:
-    notes = wrong_sample_notes(samples)
+def without_wrong_samples(samples: Samples, pool: Pool = SERIAL) -> Samples:
+    if not (notes := wrong_sample_notes(samples, pool)):
+        return samples
     kept = samples.where(~np.isin(np.arange(len(samples.f)), list(notes)))
     return replace(kept, notes=(*kept.notes, *(f"{note}; it is set aside" for note in notes.values())))
 
 
-def wrong_sample_notes(samples: Samples) -> dict[int, str]:
+def wrong_sample_notes(samples: Samples, pool: Pool = SERIAL) -> dict[int, str]:
     """By the place of the sample."""
 
     def polar(value: complex) -> str:
@@ -110,7 +111,7 @@ def wrong_sample_notes(samples: Samples) -> dict[int, str]:
     return {
         place: f"the sample at {quantity(samples.f[place], 'Hz')} is plainly wrong: S({i + 1},{j + 1}) is "
         f"{polar(samples.s[place, i, j])}, where its neighbours give {polar(expected)}"
-        for place, (i, j, expected) in sorted(wrong_samples(samples).items())
+        for place, (i, j, expected) in sorted(wrong_samples(samples, pool).items())
     }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from netlist_mor.accuracy.measures import rms
 from netlist_mor.accuracy.quality import ABOVE, Quality, Readout
 from netlist_mor.arrays import Array
+from netlist_mor.fitting.blocks import built, swept
 from netlist_mor.fitting.charts import fit_charts
 from netlist_mor.fitting.passive import PassiveFit
 from netlist_mor.fitting.refinement import figures_of, held_out_error, is_affordable
@@ -43,18 +44,17 @@ def measured(
 ) -> tuple[Quality, list[str]]:
     """Also the notes."""
     samples, found, pool = data.samples, choice.found, choice.loop.pool
-    S = system.response(samples.f)
-    misfit, notes = S - samples.s, list(samples.notes)
+    S, notes = swept(system.response, samples.f, samples.ports, pool), list(samples.notes)
+    squares, largest = built(lambda rows: _misfits(S[rows], samples.s[rows]), len(S), S[0].size, pool).T
+    error = float(np.sqrt(squares.mean()))
     cause = partial(_cause, choice, data, options)
-    shortfall = None if rms(misfit) <= options.aim else cause()
+    shortfall = None if error <= options.aim else cause()
     if choice.loop.is_guide:
         gaps = impedance_gaps(samples, S)
         notes += _supply_notes(samples, gaps)
         if shortfall is None and impedance_error(gaps) > IMPEDANCE_LIMIT * options.aim:
             shortfall = f"S is within the tolerance, but the impedances are not right: {cause()}"
-    measure = (
-        f"RMS of the error in S over the {len(samples.f):,} samples; at worst {np.abs(misfit).max():.2g}"
-    )
+    measure = f"RMS of the error in S over the {len(samples.f):,} samples; at worst {largest.max():.2g}"
     set_aside, whole_error = np.setdiff1d(data.whole.f, samples.f), None
     if len(set_aside):
         whole_error = rms(system.response(data.whole.f) - data.whole.s)
@@ -66,18 +66,18 @@ def measured(
     else:
         is_passive = options.passivity or check_passivity(system, pool=pool).is_passive
     held_out, at_dc = held_out_error(choice.loop, found, len(samples.f)), system.response(np.zeros(1))[0].real
-    figures = figures_of(found.model, choice.figures)
+    figures = figures_of(found.model, choice.figures, pool, S)
     quality = Quality(
         method=method,
         fmin=float(data.whole.f[0]),
         fmax=float(data.whole.f[-1]),
         tol=options.aim,
-        error=rms(misfit),
+        error=error,
         measure=measure,
         passive=is_passive,
         stable=bool((found.poles.values.real < 0).all()),
         met=shortfall is None,
-        dc_error=float(np.abs(misfit[0]).max()) if samples.f[0] == 0 else None,
+        dc_error=float(largest[0]) if samples.f[0] == 0 else None,
         shortfall=shortfall,
         proof="bound" if isinstance(system, DelayedSystem) else "test",
         figures=tuple(
@@ -94,6 +94,12 @@ def measured(
     if is_sparse or (held_out or 0) > _UNCERTAIN * max(quality.error, options.aim):
         notes.append("the samples are sparse for the detail in them, so the model is uncertain between them")
     return quality, notes + list(_dc_notes(at_dc, choice, data, options))
+
+
+def _misfits(ours: Array, true: Array) -> Array:
+    """By sample: the mean square of the error, and its largest size."""
+    sizes = np.abs(ours - true)
+    return np.column_stack([(sizes**2).mean(axis=(1, 2)), sizes.max(axis=(1, 2))])
 
 
 def _dc_notes(S: Array, choice: ChosenFit, data: FitData, options: FitOptions) -> Iterator[str]:

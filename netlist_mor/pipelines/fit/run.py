@@ -46,8 +46,8 @@ def run_fit(
             found = _fitted(
                 loaded.name, data, replace(options, delay=options.delay and not is_forbidden), pool, progress
             )
-        if is_forbidden and is_long(data.samples, options.aim):
-            found = replace(found, notes=(*found.notes, NO_DELAY))
+            if is_forbidden and is_long(data.samples, options.aim, pool):
+                found = replace(found, notes=(*found.notes, NO_DELAY))
         model = public_model(found, data.files, is_binding=options.tol is not None)
         if output is not None and ranks.rank == 0:
             progress("writing", 0.0)
