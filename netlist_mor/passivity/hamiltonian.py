@@ -6,22 +6,34 @@ They are the zeros of Ψ(s) = [[S(s), −γI], [−γI, S(−s)ᵀ]]. With 𝒜 
     (ℳ − θ)⁻¹ = R + R ℬ Ψ(θ)⁻¹ 𝒞 R.
 
 Unlike ℳ itself, this needs no inverse of DᵀD − γ²I, so it holds when σ(D) is near 1.
+
+An estimate that may be on the axis is refined by a shift of its own (Chinea and Grivet-Talocia 2013, section
+IV, step 7): on a sharp resonance, a band of violation can be narrower than the error of its edges.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
 
 from netlist_mor.arrays import Array
-from netlist_mor.parallel.pool import Pool
+from netlist_mor.parallel.pool import SERIAL, Pool
 from netlist_mor.systems.statespace import StateSpace
 
 Band = tuple[float, float]
+Search = Callable[[float, int], tuple[Array, float]]
+"""From a shift on the axis, in radians per second, and a number of steps, to what `_arnoldi` returns."""
 
 _STEPS = 60
 _NEAR_AXIS = 0.05
 """Rounding can move a crossing off the axis, so every eigenvalue this near counts as one to look at."""
+_STATES_TO_A_BAND, _MOST_BANDS = 400, 16  # at the start, so that no worker waits for the first discs
+_REFINING_STEPS = 12
+_DOUBT, _DENSE_DOUBT = 1e-3, 1e-6
+"""How far an estimate may be off, over its distance from the shift, or its size. A double one loses half the
+digits.
+"""
 
 
 def _balanced(B: Array, C: Array) -> tuple[Array, Array]:
@@ -35,7 +47,7 @@ def _coupling(upper: Array, lower: Array, gamma: float) -> Array:
     return np.asarray(np.linalg.inv(np.block([[upper, off], [off, lower]])))
 
 
-def dense_crossings(model: StateSpace, gamma: float) -> Array:
+def dense_crossings(model: StateSpace, gamma: float, pool: Pool = SERIAL) -> Array:
     """Candidates in hertz, from all the eigenvalues. Cubic in the order."""
     if not model.order:
         return np.empty(0)
@@ -58,7 +70,11 @@ def dense_crossings(model: StateSpace, gamma: float) -> Array:
         out_of = scipy.linalg.block_diag(C @ ahead, B.T @ behind)
         mu = np.linalg.eigvals(scipy.linalg.block_diag(ahead, behind) + into @ coupling @ out_of)
         found.append(theta + 1 / mu[np.abs(mu) * theta > 1e-14])
-    return _candidates(np.concatenate(found))
+    estimates = np.concatenate(found)
+    if not model.modes:
+        return _candidates(estimates)
+    estimates = estimates[estimates.imag >= 0]
+    return _candidates(_refined(_searcher(model, gamma), estimates, _DENSE_DOUBT * np.abs(estimates), pool))
 
 
 def _candidates(eigenvalues: Array) -> Array:
@@ -70,33 +86,68 @@ def multishift_crossings(model: StateSpace, gamma: float, bands: Sequence[Band],
     """Candidates in `bands`, by Arnoldi at shifts along the axis until their discs cover the bands.
 
     Each step costs states × ports, as the operator is diagonal plus low rank. The model must be modal.
+    Each shift is a task, and the shifts do not depend on the workers.
     """
+    around, sizes = _searcher(model, gamma), np.abs(model.poles)
+    lowest = sizes.min()
+
+    def search(band: Band) -> tuple[Array, Array, list[Band]]:
+        """Estimates, the doubt of each, and what is left of the band."""
+        low, high = band
+        centre = np.sqrt(max(low, lowest) * high) if high > 10 * max(low, lowest) else (low + high) / 2
+        offsets, radius = around(centre, _STEPS)
+        radius = max(radius, 1e-9 * centre)
+        rest = [(low, centre - radius), (centre + radius, high)]
+        return 1j * centre + offsets, _DOUBT * np.abs(offsets), [(a, b) for a, b in rest if b > a]
+
+    waiting = _first_bands(bands, sizes)
+    estimates, doubts = [np.empty(0)], [np.empty(0)]
+    while waiting:
+        results = pool.share(search, waiting)
+        estimates += [each for each, _, _ in results]
+        doubts += [each for _, each, _ in results]
+        waiting = [band for _, _, rest in results for band in rest]
+    return _candidates(_refined(around, np.concatenate(estimates), np.concatenate(doubts), pool))
+
+
+def _searcher(model: StateSpace, gamma: float) -> Search:
     assert model.modes is not None
     poles, left, right, _ = model.modes
     B, C = _balanced(right, left)
-    lowest = np.abs(poles).min()
 
-    def search(band: Band) -> tuple[Array, list[Band]]:
-        low, high = band
-        centre = np.sqrt(max(low, lowest) * high) if high > 10 * max(low, lowest) else (low + high) / 2
-        eigenvalues, radius = _arnoldi(
-            _shift_inverse(poles, B, C, model.D, gamma, 1j * centre), 2 * len(poles)
-        )
-        radius = max(radius, 1e-9 * centre)
-        rest = [(low, centre - radius), (centre + radius, high)]
-        return 1j * centre + eigenvalues, [(a, b) for a, b in rest if b > a]
+    def around(omega: float, steps: int) -> tuple[Array, float]:
+        return _arnoldi(_shift_inverse(poles, B, C, model.D, gamma, 1j * omega), 2 * len(poles), steps)
 
-    waiting = [(2 * np.pi * low, 2 * np.pi * high) for low, high in bands]
-    found = [np.empty(0)]
-    while waiting:
-        if len(waiting) == 1 and pool.workers > 1 and len(found) == 1:
-            low, high = waiting[0]
-            middle = float(np.clip(np.median(np.abs(poles)), low + (high - low) * 1e-9, (low + high) / 2))
-            waiting = [(low, middle), (middle, high)]
-        results = pool.share(search, waiting)
-        found += [eigenvalues for eigenvalues, _ in results]
-        waiting = [band for _, rest in results for band in rest]
-    return _candidates(np.concatenate(found))
+    return around
+
+
+def _refined(around: Search, estimates: Array, doubts: Array, pool: Pool) -> Array:
+    """Those within their doubt of the axis give way to all the eigenvalues so near: two may look like one."""
+
+    def refine(k: int) -> Array:
+        omega = estimates[k].imag + 1e-3 * doubts[k]  # the operator is singular on the eigenvalue itself
+        try:
+            offsets, radius = around(omega, _REFINING_STEPS)
+        except np.linalg.LinAlgError:
+            return estimates[k : k + 1]
+        near = 1j * omega + offsets[np.abs(offsets) <= 2 * doubts[k]]
+        return np.asarray(near) if len(near) and radius > 2 * doubts[k] else np.append(near, estimates[k])
+
+    is_doubtful = np.abs(estimates.real) <= doubts
+    return np.concatenate(
+        [estimates[~is_doubtful], *pool.share(refine, np.flatnonzero(is_doubtful).tolist())]
+    )
+
+
+def _first_bands(bands: Sequence[Band], sizes: Array) -> list[Band]:
+    """In radians per second, cut at even shares of the poles, which have these `sizes`."""
+    count = min(_MOST_BANDS, 1 + len(sizes) // _STATES_TO_A_BAND)
+    cuts = np.unique(np.quantile(sizes, np.arange(1, count) / count))
+    return [
+        piece
+        for low, high in 2 * np.pi * np.reshape(bands, (-1, 2))
+        for piece in pairwise([low, *cuts[(low < cuts) & (cuts < high)], high])
+    ]
 
 
 def _shift_inverse(
@@ -115,11 +166,11 @@ def _shift_inverse(
     return apply
 
 
-def _arnoldi(apply: Callable[[Array], Array], size: int) -> tuple[Array, float]:
+def _arnoldi(apply: Callable[[Array], Array], size: int, steps: int) -> tuple[Array, float]:
     """The eigenvalues nearest the shift, relative to it, and a radius within which none on the axis is
     missed.
     """
-    steps = min(_STEPS, size)
+    steps = min(steps, size)
     basis, H = np.zeros((steps + 1, size), complex), np.zeros((steps + 1, steps), complex)
     start = apply(np.random.default_rng(0).normal(size=2 * size).view(complex))
     basis[0] = start / np.linalg.norm(start)

@@ -31,14 +31,14 @@ def check_passivity(
     sigma = SigmaMax(model.response, len(model.D), pool)
     is_small = model.order <= dense_up_to
     if not model.order or not model.modes or (is_small and method == "hamiltonian"):
-        return _judge(model, sigma, dense_crossings(model, LIMIT))
+        return _judge(model, sigma, dense_crossings(model, LIMIT, pool))
     if method == "hamiltonian":
         return _judge(model, sigma, multishift_crossings(model, LIMIT, [(0.0, beyond(model))], pool))
     found = survey(model, pool)
     crossings = np.empty(0)
     if found.open_bands and found.sigmas.max() <= LIMIT:  # one violation is proof enough
         crossings = (
-            dense_crossings(model, LIMIT)
+            dense_crossings(model, LIMIT, pool)
             if is_small
             else multishift_crossings(model, LIMIT, found.open_bands, pool)
         )

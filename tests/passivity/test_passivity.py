@@ -8,7 +8,7 @@ from support.networks import peak_gain, random_model
 
 from netlist_mor.fitting.problem import Problem
 from netlist_mor.fitting.residues import solve
-from netlist_mor.parallel.pool import SERIAL
+from netlist_mor.parallel.pool import SERIAL, open_pool
 from netlist_mor.passivity.enforcement import enforce_passivity, gramian_whitening
 from netlist_mor.passivity.hamiltonian import dense_crossings, multishift_crossings
 from netlist_mor.passivity.verdict import check_passivity
@@ -59,6 +59,39 @@ def test_crossings_are_where_the_closed_form_has_them():
     system = RationalFit(Poles(np.array([-2 * np.pi + 0j])), np.array([[[2.0]], [[0.0]]])).state_space()
     for found in (dense_crossings(system, 1.0), multishift_crossings(system, 1.0, [(0, 100)], SERIAL)):
         np.testing.assert_allclose(found, np.sqrt(3))
+
+
+def resonances(seed, ports, damping, excess):
+    """Its singular values are g·2as/(s² + 2as + ω²), three with g over 1. Also their crossings, in hertz."""
+    rng = np.random.default_rng(seed)
+    omega = 2 * np.pi * 10 ** rng.uniform(6, 10, ports)
+    a = omega * damping * 10 ** rng.uniform(0, 2, ports)
+    gains = np.where(np.arange(ports) < 3, 1 + excess, rng.uniform(0.5, 0.999, ports))
+    poles = -a + 1j * np.sqrt(omega**2 - a**2)
+    U, V = np.linalg.qr(rng.normal(size=(2, ports, ports)))[0]
+    modes = PoleResidue(poles, U * gains * a * poles / (1j * poles.imag), V + 0j, np.zeros((ports, ports)))
+    half = a[:3] * np.sqrt(excess * (2 + excess))
+    middle = np.hypot(omega[:3], half)
+    return StateSpace.from_modes(modes), np.append(middle - half, middle + half) / (2 * np.pi)
+
+
+@pytest.mark.parametrize(("damping", "excess"), [(1e-6, 1e-4), (1e-6, 1e-8), (1e-9, 1e-8)])
+def test_the_edges_of_narrow_violations_are_exact_to_rounding(damping, excess):
+    system, true = resonances(1, 20, damping, excess)
+    for found in (dense_crossings(system, 1.0), multishift_crossings(system, 1.0, [(0, 1e11)], SERIAL)):
+        assert np.abs(found[:, None] / true - 1).min(axis=0).max() < 1e-14
+
+
+def test_the_crossings_do_not_depend_on_the_workers():
+    poles = Poles(np.linspace(1, 210, 210) * 1j - 0.3)
+    system = RationalFit(poles, np.random.default_rng(5).normal(size=(421, 1, 1)) / 1.3).state_space()
+    f = np.linspace(14, 20, 5000)
+    swept = f[np.flatnonzero(np.diff(np.abs(system.response(f)[:, 0, 0]) > 1))]
+    with open_pool(1) as one, open_pool(3) as three:
+        alone, shared = (multishift_crossings(system, 1.0, [(14, 20)], pool) for pool in (one, three))
+    assert np.array_equal(alone, shared)
+    assert len(swept) > 4
+    assert np.abs(swept[:, None] - alone).min(axis=1).max() < f[1] - f[0]
 
 
 def test_multishift_finds_every_crossing_of_a_large_model():
