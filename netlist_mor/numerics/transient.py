@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,13 @@ _NODES = np.array([1 / 3, 1])
 _LAMBDA = 2 + 1j * np.sqrt(2)  # an eigenvalue of the inverse Butcher matrix, with the vector _STAGES
 _STAGES = np.array([(1 - 2j * np.sqrt(2)) / 9, 1])
 _WEIGHTS = np.linalg.inv(np.column_stack([_STAGES, _STAGES.conj()]))[0]
+_SLOPES = np.array([[1.5, 0.5], [-4.5, 2.5]])  # the inverse Butcher matrix
+STAGE_GAINS = np.array([0.75, 0.31])
+"""For x' = −A x + f with A + Aᵀ ⪰ 0, the most that f at each stage adds to ‖x‖ in a step of length 1.
+
+They are the peaks of 3/4 and of 1/4 + z/6, over 1 + 2z/3 + z²/6, in the right half plane.
+"""
+
 _GROWTH = 4
 _BEND = 2e-3
 _LOOK_AHEAD = 128
@@ -87,6 +95,29 @@ def _sampler(waveforms: Sequence[Waveform], run: Run, unit: float) -> Callable[[
         return np.stack([waveform.values(times, run) for waveform in waveforms], axis=1)
 
     return lambda length, step: batch(length, step // _LOOK_AHEAD)[step % _LOOK_AHEAD]
+
+
+def even_inputs(waveforms: Sequence[Waveform], run: Run, size: float, count: int) -> Array:
+    """By (step, stage, input), for `count` steps of one `size`."""
+    times = (np.arange(count)[:, None] + _NODES) * size
+    return np.stack([waveform.values(times, run) for waveform in waveforms], axis=2)
+
+
+def even_steps(G: Array, C: Array, drive: Array, size: float) -> Array:
+    """The states of the dense C x' + G x = `drive`. Both go by (step, stage, state)."""
+    inverse = np.linalg.inv(G + _LAMBDA / size * C)
+    memory, driven = inverse @ C * (_WEIGHTS.sum() * _LAMBDA / size), (_WEIGHTS @ drive) @ inverse.T
+    carry, ends = 2 * memory.real, np.vstack([np.zeros(len(G)), 2 * driven.real])
+    for previous, end in pairwise(ends):
+        end += carry @ previous
+    return np.stack([2 * (_STAGES[0] * (driven + ends[:-1] @ memory.T)).real, ends[1:]], axis=1)
+
+
+def derivative(signals: Array, size: float) -> Array:
+    """What the method takes for that of `signals`, which go by (step, stage, signal) and start from 0."""
+    changes = signals.copy()
+    changes[1:] -= signals[:-1, 1:]
+    return np.asarray(_SLOPES / size @ changes)
 
 
 def replay(model: StateSpace, sizes: Array, inputs: Array) -> Array:

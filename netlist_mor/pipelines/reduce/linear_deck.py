@@ -299,7 +299,8 @@ class _Deck:
             best = f"the best: {percent(found.error)}" if found.model.is_stable else "none is stable"
             raise NoModel(f"no model of its transient reached the tolerance ({best})")
         steps = counted(len(found.points), "time step")
-        self._measured.append((found.error, f"share of the largest swing, over {steps} of the original"))
+        how = f"over {steps} of the original" if record.slack is None else f"by a bound, over {steps}"
+        self._measured.append((found.error, f"share of the largest swing, {how}"))
         names = [f"v({name})" for name in self.probes.nodes]
         names += [f"i({name})" for name in self.probes.metered(self.circuit)]
         self._charts.append(partial(trajectory_charts, found, record, names, tol))

@@ -1,7 +1,7 @@
 """Reduction of a linear deck along its own transient.
 
-Time stepping is a Krylov process at one expansion point that follows the deck's stimuli, however many
-shapes they have. Its states span the basis; its probed waveforms are what the model is measured against.
+The states of the transient span the basis, and its probed waveforms are what the model is measured against.
+They come from stepping the original through time, or for a large grid from a Krylov space with a bound.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,33 +13,41 @@ import numpy as np
 from netlist_mor.accuracy.measures import largest_of_unit
 from netlist_mor.arrays import Array
 from netlist_mor.netlist.waveform import Run, Waveform
+from netlist_mor.numerics.basis import column_lengths
 from netlist_mor.numerics.pencil import Pencil
-from netlist_mor.numerics.transient import finest_step, integrate, replay
+from netlist_mor.numerics.transient import even_inputs, finest_step, integrate, replay
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.reduction.projection.compression import Candidate, search
+from netlist_mor.reduction.projection.grid import krylov_transient
 from netlist_mor.reduction.projection.snapshots import Truncation
 from netlist_mor.reduction.projection.subspace import MAX_BASIS, Subspace
 from netlist_mor.reduction.realization import realize
 from netlist_mor.reduction.truncation import principal_directions
 from netlist_mor.reporting.charts import Chart, pole_chart, waveform_charts
-from netlist_mor.reporting.progress import Progress, silent
+from netlist_mor.reporting.progress import Progress, log, silent
 from netlist_mor.systems.descriptor import Descriptor
 
 MAX_STEPS = 300_000
 _BLOCK = 64
 _SHARE = 0.3  # of the tolerance; the rest is left for the time steps of the user's simulator
+_DEFLATION, _SLACK = 1e-4, 0.05  # of the tolerance
+_LARGE_GRID, _MOST_EVEN_STEPS, _MOST_KRYLOV_VECTORS = 20_000, 20_000, 1000
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """The transient of the full system, one row per step. `states` are coordinates in the basis."""
+    """The transient of the full system, one row per step. `states` are coordinates in the basis.
+
+    With `slack`, the `outputs` are only known to lie within that of the full system's.
+    """
 
     times: Array
     sizes: Array
     inputs: Array
     outputs: Array
     states: Array
+    slack: Array | None = None
 
 
 def reduce_along_trajectory(
@@ -57,18 +65,19 @@ def reduce_along_trajectory(
     """
     pencil = Pencil(system, 0.1 / finest_step(waveforms, run))
     subspace = Subspace(pencil, pool)
-    record = _follow(pencil, subspace, waveforms, run, 1e-4 * tol, progress)
+    record = _by_krylov(pencil, subspace, waveforms, run, units, tol, pool, progress)
+    record = record or _follow(pencil, subspace, waveforms, run, _DEFLATION * tol, progress)
     if record is None:
         return None
-    swings = np.ptp(np.vstack([record.outputs, np.zeros(len(units))]), axis=0)
-    levels = np.maximum(largest_of_unit(swings, units), 1e-9 * swings.max()) + 1e-300
+    slack = np.zeros(1) if record.slack is None else record.slack
+    levels = _levels(record.outputs, units)
+    levels *= 1 - 2 * (slack / levels).max()  # the original's swings may be smaller by so much
 
     def trial(reduced: ProjectedSystem) -> Candidate:
         model = realize(reduced, stabilize=not pencil.is_dissipative)
         with np.errstate(over="ignore", invalid="ignore"):
-            errors = (np.abs(replay(model, record.sizes, record.inputs) - record.outputs) / levels).max(
-                axis=1
-            )
+            gaps = np.abs(replay(model, record.sizes, record.inputs) - record.outputs) + slack
+            errors = (gaps / levels).max(axis=1)
         return Candidate(reduced, model, record.times, np.nan_to_num(errors, nan=1e30, posinf=1e30)[None])
 
     progress("compressing", 0.0)
@@ -104,6 +113,47 @@ def _ranker(system: ProjectedSystem, *trajectories: Array) -> Callable[[Array], 
         return lambda count: system.project(V[:, :count])
 
     return rank
+
+
+def _levels(outputs: Array, units: Array) -> Array:
+    swings = np.ptp(np.vstack([outputs, np.zeros(len(units))]), axis=0)
+    return np.asarray(np.maximum(largest_of_unit(swings, units), 1e-9 * swings.max()) + 1e-300)
+
+
+def _by_krylov(
+    pencil: Pencil,
+    subspace: Subspace,
+    waveforms: Sequence[Waveform],
+    run: Run,
+    units: Array,
+    tol: float,
+    pool: Pool,
+    progress: Progress,
+) -> Trajectory | None:
+    """At the finest step throughout. None where stepping is cheaper."""
+    size = finest_step(waveforms, run)
+    count = int(np.ceil(run.stop / size - 1e-6))
+    if pencil.order < _LARGE_GRID or count > _MOST_EVEN_STEPS:
+        return None
+    inputs, most = even_inputs(waveforms, run, size, count), min(count, _MOST_KRYLOV_VECTORS)
+    found = krylov_transient(
+        pencil, inputs, size, lambda outputs: _SLACK * tol * _levels(outputs, units), most, pool, progress
+    )
+    if found is None:
+        log.info("no Krylov space bounds the transient, so the original is stepped through it")
+        return None
+    courses, sizes, mixtures = np.linalg.svd(found.signals, full_matrices=False)
+    is_kept = sizes > 1e-3 * _DEFLATION * tol * sizes[0]
+    parts = np.vsplit(
+        mixtures[is_kept].T * sizes[is_kept], np.cumsum([x.shape[1] for x in found.blocks[:-1]])
+    )
+    shapes = np.zeros((pencil.order, is_kept.sum()))
+    for block, part in zip(found.blocks, parts, strict=True):
+        shapes += block @ part
+    subspace.add_above(shapes, _DEFLATION * tol * column_lengths(shapes).max())
+    states = courses[:, is_kept] @ subspace.coordinates(shapes).T
+    times = size * np.arange(1, count + 1)
+    return Trajectory(times, np.full(count, size), inputs.swapaxes(1, 2), found.outputs, states, found.slack)
 
 
 def _follow(

@@ -5,6 +5,7 @@ import pytest
 from support.circuits import element_count, ladder, run_deck, waveform_error
 
 import netlist_mor
+from netlist_mor.reduction.projection import trajectory
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 PULSE = "pulse(0.2 1 0.1n 0.2n 0.2n 1n 3n)"
@@ -32,6 +33,13 @@ def test_sources_of_one_shape_become_one_input(write):
     assert text.count("pulse(") == 4
     assert text.startswith(deck.splitlines()[0])
     assert text.endswith("\n".join(deck.splitlines()[-3:]) + "\n")
+
+
+def test_a_large_grid_is_bounded_rather_than_stepped(write, monkeypatch):
+    monkeypatch.setattr(trajectory, "_LARGE_GRID", 0)
+    deck = generate.chip_deck(16, shapes=3).replace(".tran 10p 10n", ".tran 10p 3n 0 2p")
+    _, result = compare(write, deck, deck.splitlines()[-2].split()[2:])
+    assert "by a bound" in result.parts[0].quality.measure
 
 
 @pytest.mark.parametrize(
