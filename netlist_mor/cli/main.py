@@ -1,5 +1,6 @@
 """The command: runs one verb, prints its result, and turns errors into exit codes."""
 
+import gc
 import json
 import logging
 import math
@@ -25,6 +26,8 @@ _ON_RANKS = ("reduce", "fit", "stats")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours, and a large deck makes many objects and no garbage
+        gc.set_threshold(100_000)
     arguments = joined_specs(sys.argv[1:] if arguments is None else arguments)
     try:
         place = launch(arguments)

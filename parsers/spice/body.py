@@ -81,9 +81,10 @@ class BodyBuilder:
         extra = [node for _, row in rows for node in (*row.nodes, *row.sensed[: 2 * (row.kind in "eg")])]
         extra += [node for _, fields, _ in calls for node in fields[1:-1]]
         grounds = self.grounds - {pin.lower() for pin in draft.pins}
-        nodes, (pins, *ends, numbers) = number_nodes([draft.pins, table.first, table.second, extra], grounds)
+        words, ends = table.nodes()
+        nodes, (pins, of_words, numbers) = number_nodes([draft.pins, words, extra], grounds)
         index = dict(zip(extra, numbers.tolist(), strict=True))
-        elements = _elements(table, ends, rows, index)
+        elements = _elements(table, of_words[ends], rows, index)
         instances = tuple(
             Instance(fields[0], tuple(index[node] for node in fields[1:-1]), fields[-1].lower(), given, line)
             for line, fields, given in calls
@@ -176,19 +177,14 @@ def split_header(text: str) -> tuple[list[str], dict[str, str]]:
     return parts["params"], {pin: node or "0" for pin, _, node in pairs}
 
 
-def _elements(
-    table: Table, ends: list[Array], rows: list[tuple[int, Row]], index: dict[str, int]
-) -> Elements:
+def _elements(table: Table, ends: Array, rows: list[tuple[int, Row]], index: dict[str, int]) -> Elements:
     count = len(table.name)
     numbered = [(count + k, row) for k, (_, row) in enumerate(rows)]
-    nodes = np.empty((count + len(rows), 2), np.int64)
-    for side, column in enumerate(ends):
-        nodes[:count, side] = column
-        nodes[count:, side] = [index[row.nodes[side]] for _, row in rows]
+    others = np.array([index[node] for _, row in rows for node in row.nodes], np.int64).reshape(-1, 2)
     return Elements(
         kind=np.concatenate([table.kind, np.array([ord(row.kind) for _, row in rows], np.uint8)]),
-        name=np.array(table.name + [row.name for _, row in rows], TEXT),
-        nodes=nodes,
+        name=np.append(table.name, np.array([row.name for _, row in rows], TEXT)) if rows else table.name,
+        nodes=np.vstack([ends, others]),
         value=np.append(table.value, [row.value if isinstance(row.value, float) else 1.0 for _, row in rows]),
         line=np.concatenate([table.line, np.array([line for line, _ in rows], int)]),
         formulas=table.formulas_by_row()

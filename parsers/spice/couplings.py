@@ -27,15 +27,10 @@ def read_couplings(
     """Pairs of inductor rows. A K card that touches a device, or has a core, is added to `cards`."""
     rows = np.flatnonzero(elements.kind == Kind.L)
     row_of = dict(zip(map(str.lower, elements.name[rows].tolist()), rows.tolist(), strict=True))
-    pairs = np.array(
-        [[row_of.get(name.lower(), -1) for name in side] for side in (table.first, table.second)]
-    )
-    pairs = pairs.astype(int).T
+    found = [row_of.get(table.words[k].lower(), -1) for k in table.ends.ravel().tolist()]
+    pairs = np.array(found, int).reshape(-1, 2)
     known = np.asarray((pairs >= 0).all(axis=1))
-    unknown = [
-        Statement(f"{table.name[k]} {table.first[k]} {table.second[k]} {table.value[k]}", table.line[k])
-        for k in np.flatnonzero(~known)
-    ]
+    unknown = [table.statement(row, table.value[row]) for row in np.flatnonzero(~known).tolist()]
     devices = {card.keyword for card in cards}
     more: list[tuple[int, int, int]] = []
     formulas = table.where(known).formulas_by_row()

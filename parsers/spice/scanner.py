@@ -24,7 +24,8 @@ _WORD = r"[!#%&*+\-.0-9:<>?@A-Z\[\\\]^_a-z|~][!#$%&*+\-./0-9:<>?@A-Z\[\\\]^_a-z|
 _NUMBER = r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+(?:[b-wB-W][a-zA-Z]*+)?+"
 _FORMULA = r"(?:\{[!#%&(-:<-z|~]++\}|'[!#%&(-:<-z|~]++')"
 _PLAIN = re.compile(
-    rf"(?:(?=[rclkviRCLKVI]){_WORD}[ \t]++{_WORD}[ \t]++{_WORD}[ \t]++(?:{_NUMBER}|{_FORMULA})[ \t]*+\n)++"
+    rf"(?:(?=[rclkviRCLKVI]){_WORD}[ \t]++{_WORD}[ \t]++{_WORD}[ \t]++(?:{_NUMBER}|{_FORMULA})[ \t]*+\n)"
+    r"{1,16384}+"
 )
 _COMMENT = r"(?:[*;]|\$(?!CDNENCSTART)|//|#(?!(?:if|ifn?def|else|elif|endif|define|include|com|endcom)\b)).*"
 _CONTINUATION = re.compile(rf"(?:[ \t]*+(?:{_COMMENT})?\n)*+[ \t]*+\+(.*)\n")

@@ -1,42 +1,56 @@
 """Plain cards, read by the column rather than one by one."""
 
 from dataclasses import dataclass
-from itertools import compress, count
+from itertools import compress, count, groupby
+from operator import itemgetter
 
 import numpy as np
 
-from netlist_mor.arrays import Array
+from netlist_mor.arrays import TEXT, Array
 from netlist_mor.netlist.expression import Expression
 from netlist_mor.parsers.spice.elements import is_behavioural
 from netlist_mor.parsers.spice.formulas import read_formulas
 from netlist_mor.parsers.spice.scanner import Statement
 from netlist_mor.parsers.spice.values import Values
 
+_BATCH = 2**14  # cards; their words take ten times the memory of their text
+
 
 @dataclass(frozen=True)
 class Table:
     """Four-field cards, column by column.
 
-    `value` multiplies the formula `which` of `formulas`; −1 is none.
+    `ends` holds the two middle fields, as places in `words`. `value` multiplies the formula `which` of
+    `formulas`; −1 is none.
     """
 
     kind: Array
-    name: list[str]
-    first: list[str]
-    second: list[str]
+    name: Array
+    ends: Array
     value: Array
     line: Array
     which: Array
+    words: list[str]
     formulas: list[Expression]
 
     def where(self, mask: Array) -> "Table":
         if mask.all():
             return self
-        columns = (self.name, self.first, self.second)
-        flags = mask.tolist() if mask.any() else []
-        name, first, second = (list(compress(column, flags)) for column in columns)
-        value, line, which = self.value[mask], self.line[mask], self.which[mask]
-        return Table(self.kind[mask], name, first, second, value, line, which, self.formulas)
+        columns = (self.kind, self.name, self.ends, self.value, self.line, self.which)
+        kind, name, ends, value, line, which = (column[mask] for column in columns)
+        return Table(kind, name, ends, value, line, which, self.words, self.formulas)
+
+    def statement(self, row: int, value: object) -> Statement:
+        first, second = (self.words[k] for k in self.ends[row])
+        return Statement(f"{self.name[row]} {first} {second} {value}", int(self.line[row]))
+
+    def nodes(self) -> tuple[list[str], Array]:
+        """The words of `ends`, in the order of the first column and then the second; and `ends` in those."""
+        flat, firsts = self.ends.T.ravel(), np.full(len(self.words), self.ends.size)
+        np.minimum.at(firsts, flat, np.arange(len(flat)))
+        order, places = flat[np.sort(firsts[firsts < len(flat)])], np.empty(len(self.words), np.int64)
+        places[order] = np.arange(len(order))
+        return list(map(self.words.__getitem__, order.tolist())), places[self.ends]
 
     def formulas_by_row(self) -> dict[int, Expression]:
         rows = np.flatnonzero(self.which >= 0)
@@ -47,27 +61,41 @@ class Table:
 
 def read_table(runs: list[Statement], values: Values) -> tuple[Table, list[Statement]]:
     """Also the cards that prove not to be plain."""
-    text = "".join(run.text for run in runs)
-    words = text.split()
     counts = np.array([run.count for run in runs], int)
-    first_lines = np.array([run.line for run in runs], int)
-    line = np.arange(counts.sum()) + np.repeat(first_lines - (np.cumsum(counts) - counts), counts)
-    letters = np.frombuffer(f"\n{text}".encode("ascii"), np.uint8)
-    kind = letters[np.flatnonzero(letters[:-1] == ord("\n")) + 1] | 32
-    texts, which = words[3::4], np.full(len(line), -1)
-    if "{" not in text and "'" not in text:
-        return Table(kind, words[::4], words[1::4], words[2::4], values.numbers(texts), line, which, []), []
-    is_formula, value = np.isin(letters, (ord("{"), ord("'"))), np.empty(len(line))
-    is_formula = np.logical_or.reduceat(is_formula, np.flatnonzero(letters[:-1] == ord("\n")))
-    value[~is_formula] = values.numbers(list(compress(texts, (~is_formula).tolist())))
-    value[is_formula], formulas, which[is_formula] = read_formulas(
-        list(compress(texts, is_formula.tolist())), values
+    first_lines, starts, size = (
+        np.array([run.line for run in runs], int),
+        counts.cumsum() - counts,
+        counts.sum(),
     )
+    kind, name, value = np.empty(size, np.uint8), np.empty(size, TEXT), np.empty(size)
+    ends, is_formula = np.empty((size, 2), np.int64), np.zeros(size, bool)
+    firsts, place, texts, stop = dict[str, int](), count(), list[str](), 0
+    for _, batch in groupby(zip((starts // _BATCH).tolist(), runs, strict=True), itemgetter(0)):
+        text = "".join(run.text for _, run in batch)
+        words, letters = text.split(), np.frombuffer(f"\n{text}".encode("ascii"), np.uint8)
+        rows, cards = slice(stop, stop := stop + len(words) // 4), np.flatnonzero(letters[:-1] == ord("\n"))
+        kind[rows], name[rows], numbers = letters[cards + 1] | 32, words[::4], words[3::4]
+        for side in (0, 1):
+            ends[rows, side] = np.fromiter(
+                map(firsts.setdefault, words[1 + side :: 4], place), int, len(cards)
+            )
+        if "{" in text or "'" in text:
+            is_formula[rows] = np.logical_or.reduceat(np.isin(letters, (ord("{"), ord("'"))), cards)
+            texts += compress(numbers, is_formula[rows].tolist())
+            numbers = list(compress(numbers, (~is_formula[rows]).tolist()))
+        value[rows][~is_formula[rows]] = values.numbers(numbers)
+    ranks = np.empty(ends.size, np.int64)
+    ranks[np.fromiter(firsts.values(), np.int64, len(firsts))] = np.arange(len(firsts))
+    which, formulas = np.full(size, -1), list[Expression]()
+    if texts:
+        value[is_formula], formulas, which[is_formula] = read_formulas(texts, values)
+    line = np.arange(size) + np.repeat(first_lines - starts, counts)
+    table = Table(kind, name, ranks[ends], value, line, which, list(firsts), formulas)
     is_other = np.array([*map(is_behavioural, formulas), False])[which]
-    others = [Statement(" ".join(words[4 * k : 4 * k + 4]), int(line[k])) for k in np.flatnonzero(is_other)]
-    return Table(kind, words[::4], words[1::4], words[2::4], value, line, which, formulas).where(
-        ~is_other
-    ), others
+    others = zip(
+        np.flatnonzero(is_other).tolist(), compress(texts, is_other[is_formula].tolist()), strict=True
+    )
+    return table.where(~is_other), [table.statement(row, text) for row, text in others]
 
 
 def number_nodes(columns: list[list[str]], grounds: frozenset[str]) -> tuple[list[str], list[Array]]:

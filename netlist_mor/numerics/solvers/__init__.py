@@ -21,7 +21,7 @@ from netlist_mor.arrays import Array, Sparse
 from netlist_mor.errors import InputError, SingularError
 from netlist_mor.numerics.solvers import superlu
 from netlist_mor.numerics.solvers.interface import LARGE, LU, Analysis, BackEnd
-from netlist_mor.numerics.solvers.memory import memory_errors
+from netlist_mor.numerics.solvers.memory import memory_errors, release_freed_memory
 from netlist_mor.numerics.solvers.nodal import nodal_form
 from netlist_mor.numerics.solvers.refinement import ACCURATE, backward_error, refined
 from netlist_mor.reporting.progress import log
@@ -99,6 +99,8 @@ class Solver:
     ) -> Factorization:
         """`currents` marks the branch currents of a passive, reciprocal network, which has a nodal form."""
         matrix.sum_duplicates()
+        if matrix.shape[0] >= 10 * LARGE and not self._named:
+            release_freed_memory()
         routes = self._routes(matrix, definite)
         if currents is not None and not definite and (form := nodal_form(matrix, currents)):
             routes = chain(map(form.around, self._unpivoted(form.matrix, "the nodal form")), routes)

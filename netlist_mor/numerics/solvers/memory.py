@@ -1,6 +1,8 @@
-"""Tells a lack of memory from the other failures of a solver."""
+"""Memory for the factors, and the lack of it."""
 
+import ctypes
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -18,3 +20,9 @@ def memory_errors() -> Iterator[None]:
         if _SIGNS.search(str(error)):
             raise MemoryError(str(error).strip()) from None
         raise
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what reading has freed, which would add to the peak that the factors set."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

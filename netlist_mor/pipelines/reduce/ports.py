@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.arrays import Array
@@ -14,6 +15,7 @@ from netlist_mor.netlist.cards import Kind
 from netlist_mor.netlist.flat import Circuit
 from netlist_mor.netlist.listing import Listing
 from netlist_mor.netlist.network import SHORT_OHMS
+from netlist_mor.numerics.graph import closest_pair
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.pipelines.reduce.engine import NOT_IN_BAND, Engine, Projected
 from netlist_mor.pipelines.reduce.noise import NoiseNeed, project_with_noise
@@ -130,7 +132,7 @@ def _load_scale(circuit: Circuit, system: Descriptor, fmax: float) -> float:
         np.quantile(resistors, 0.25) < 1 / _LOW_SIEMENS
         and not inductors.sum() > _LINE_OHMS**2 * capacitors.sum() > 0
     )
-    may_be_high = np.median(resistors) > Z0
+    may_be_high = np.median(resistors) > Z0 and not _has_short_path(circuit, system)
     if not may_be_low and not may_be_high:
         return 1.0
     pencil = Pencil(system.terminated(Z0), 2 * np.pi * fmax)
@@ -139,3 +141,12 @@ def _load_scale(circuit: Circuit, system: Descriptor, fmax: float) -> float:
     if may_be_low and siemens > _LOW_SIEMENS:
         return 1e-3
     return 1e3 if may_be_high and _OPEN_SIEMENS < siemens < _HIGH_SIEMENS else 1.0
+
+
+def _has_short_path(circuit: Circuit, system: Descriptor) -> bool:
+    """Whether one chain of resistors shows that two pins conduct `_HIGH_SIEMENS`."""
+    if circuit.has_controls or (circuit.value[circuit.kind == Kind.R] < 0).any():
+        return False
+    links = sparse.triu(system.G + system.G.T, 1, format="coo")
+    edges, siemens = np.column_stack([links.row, links.col])[links.data < 0], -links.data[links.data < 0] / 2
+    return closest_pair(edges, 1 / siemens, np.unique(system.B.indices)) < 1 / _HIGH_SIEMENS
