@@ -1,7 +1,6 @@
 """SPEF, IEEE 1481."""
 
 import re
-from array import array
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
@@ -11,10 +10,18 @@ import numpy as np
 
 from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError
-from netlist_mor.netlist.network import Branches, Wiring
 from netlist_mor.netlist.spef import Sensitivities, Spef, SpefNet, SpefParameter, Unread
 from netlist_mor.parsers.files import Input, OpenFile
-from netlist_mor.parsers.spef_text import SpefEntry, entries, statements, without_comments
+from netlist_mor.parsers.spef_plain import read_plain_nets
+from netlist_mor.parsers.spef_tables import SECTIONS, Couplings, SpefTables, by_section
+from netlist_mor.parsers.spef_text import (
+    ATTRIBUTES,
+    DECIMAL,
+    SpefEntry,
+    entries,
+    statements,
+    without_comments,
+)
 from netlist_mor.reporting.wording import comma_hint
 
 _UNITS = {
@@ -22,7 +29,6 @@ _UNITS = {
     "*C_UNIT": {"F": 1.0, "UF": 1e-6, "NF": 1e-9, "PF": 1e-12, "FF": 1e-15},
     "*L_UNIT": {"HENRY": 1.0, "H": 1.0, "MH": 1e-3, "UH": 1e-6, "NH": 1e-9, "PH": 1e-12},
 }
-_SECTIONS = ("*RES", "*CAP", "*INDUC")
 _PARAMETER = re.compile(r'(?i)(\d+)\s+(?:"([^"]*)"\s+([NDX])\s+([NDX])\s+([NDX])\s+(\S+)\s+\S+|CRT([12]))')
 _NO_HENRIES = "*L_UNIT names no unit; inductances, if any, are taken as henries"
 _NETS, _REDUCED_NETS = ("*D_NET", "*D_PNET"), ("*R_NET", "*R_PNET")
@@ -32,8 +38,6 @@ _HEADER = frozenset(
     | {"*BUS_DELIMITER", "*T_UNIT", *_UNITS, "*NAME_MAP", "*POWER_NETS", "*GROUND_NETS", "*PORTS"}
     | {"*PHYSICAL_PORTS", "*DEFINE", "*PDEFINE", "*VARIATION_PARAMETERS"}
 )
-_ATTRIBUTES = ("*C", "*D", "*L", "*S", "*SC", "*V")
-_DECIMAL = re.compile(r"[-+]?\d*\.\d*(?:[eE][-+]?\d+)?")
 _INDEX = re.compile(r"\*\d+")
 _START = re.compile(r"(?i)(?:\s++|//.*+|(?>/\*(?s:.*?)\*/))*+\*SPEF(?![^\s\"])")
 
@@ -45,7 +49,7 @@ def read(file: OpenFile) -> Input | None:
 
 def parse_spef(text: str, path: Path) -> Spef:
     text = without_comments(text)
-    if not text.lstrip().upper().startswith("*SPEF"):
+    if not text.lstrip()[:5].upper().startswith("*SPEF"):
         raise InputError("not a SPEF file: it does not start with *SPEF", path, 1)
     return _SpefParser(text, path).read()
 
@@ -57,86 +61,77 @@ class _SpefParser:
         self._units: dict[str, float] = {}
         self._map: dict[str, str] = {}
         self._design, self._delimiter = path.name.split(".")[0], ":"
-        self._numbers = {"": 0}  # by spelling, and by name
-        self._spellings, self._names = ["0"], ["0"]
-        self._owners = array("q", [-1])
-        self._pins: list[int] = []
-        self._drivers: list[int] = []
-        self._rows = {section: array("d") for section in _SECTIONS}  # node, node, value, net
-        self._extremes = {section: array("d") for section in _SECTIONS}  # row, min, max
+        self._tables = SpefTables()
         self._notes: dict[str, None] = {}
         self._parameters: dict[str, SpefParameter] = {}
-        self._sensitivities = {section: array("d") for section in _SECTIONS}  # a column per parameter
+        self._sensitivities = by_section()  # a column per parameter
 
     def read(self) -> Spef:
-        header, nets = self._nets()
+        header, found = self._read_nets(), self._tables
         units = self._units["*R_UNIT"], self._units["*C_UNIT"], self._units.get("*L_UNIT", 1.0)
-        resistors, capacitors, inductors = (
-            np.array(self._rows[section]).reshape(-1, 4) for section in _SECTIONS
-        )
+        _, capacitors, inductors = tables = found.elements()
         if len(inductors) and "*L_UNIT" not in self._units:
             self._notes[_NO_HENRIES] = None
-        net_of = self._settle_owners(capacitors, nets)
         slopes = [
             np.array(self._sensitivities[section]).reshape(len(table), len(self._parameters))
-            for section, table in zip(_SECTIONS, (resistors, capacitors, inductors), strict=True)
+            for section, table in zip(SECTIONS, tables, strict=True)
         ]
-        tables = [resistors, capacitors, inductors]
-        slopes[1] = _listed_once(capacitors, slopes[1])[1] if self._parameters else slopes[1]
-        corners = [self._corner(tables, column) for column in (1, 2) if any(self._extremes.values())]
+        couplings = Couplings(capacitors)
+        slopes[1] = couplings.slopes(capacitors[:, 2], slopes[1]) if self._parameters else slopes[1]
+        corners = [found.elements(corner) for corner in (1, 2) if any(found.extremes.values())]
         variation = Sensitivities(tuple(self._parameters.values()), (slopes[0], slopes[1], slopes[2]))
         return Spef(
             design=self._design,
             header=header,
-            nets=nets,
-            spellings=self._spellings,
-            names=self._names,
-            net_of=net_of,
-            pins=np.array(list(dict.fromkeys(self._pins)), int),
-            drivers=np.array(self._drivers, int),
-            wiring=_wiring(tables, units),
-            corners=tuple(_wiring(each, units) for each in corners),
+            nets=found.nets,
+            spellings=found.spellings,
+            names=found.names,
+            net_of=self._settle_owners(capacitors, found.nets),
+            pins=np.array(list(dict.fromkeys(found.pins)), int),
+            drivers=np.array(found.drivers, int),
+            wiring=couplings.wiring(tables, units),
+            corners=tuple(couplings.wiring(each, units) for each in corners),
             units=units,
             notes=tuple(f"{self._path}: {note}" for note in self._notes),
             variation=variation if any(each.any() for each in slopes) else None,
             unread=tuple(self._unread.values()),
         )
 
-    def _corner(self, tables: list[Array], column: int) -> list[Array]:
-        """With the first or the last value of each `min:typ:max` triplet."""
-        tables = [table.copy() for table in tables]
-        for table, section in zip(tables, _SECTIONS, strict=True):
-            extremes = np.array(self._extremes[section]).reshape(-1, 3)
-            table[extremes[:, 0].astype(int), 2] = extremes[:, column]
-        return tables
+    def _read_nets(self) -> str:
+        """Returns the text before the first net."""
+        text, tables = self._text, self._tables
+        first = self._next_net(statements(text))
+        if first is None:
+            raise InputError("the file holds no *D_NET", self._path, max(1, text.count("\n")))
+        self._check_units(first.line)
+        stop = first.start
+        if not self._parameters:
+            stop = read_plain_nets(text, stop, tables, self._map, self._delimiter, self._units["*C_UNIT"])
+        stream = statements(text, stop) if stop < len(text) else iter(())
+        statement = self._next_net(stream)
+        while statement is not None:
+            net, stop = self._net(statement, stream, len(tables.nets))
+            tables.nets.append(net)
+            statement = self._next_net(stream)
+            if after := text[stop : None if statement is None else statement.start].strip():
+                tables.nets[-1] = replace(net, after=after)
+        return text[: first.start]
 
-    def _nets(self) -> tuple[str, list[SpefNet]]:
-        """The text before the first net, and the nets."""
-        nets: list[SpefNet] = []
-        header, stop = "", 0
-        stream = statements(self._text)
+    def _next_net(self, stream: Iterator[SpefEntry]) -> SpefEntry | None:
+        """Its first statement, once all before that is dealt with."""
         for statement in stream:
-            key, line, start = statement.key, statement.line, statement.start
+            key, line = statement.key, statement.line
             if key in _NETS:
-                if not nets:
-                    header = self._text[:start]
-                    self._check_units(line)
-                elif after := self._text[stop:start].strip():
-                    nets[-1] = replace(nets[-1], after=after)
-                net, stop = self._net(statement, stream, len(nets))
-                nets.append(net)
-            elif key in _REDUCED_NETS:
+                return statement
+            if key in _REDUCED_NETS:
                 self._reduced_net(statement, stream)
             elif key not in _HEADER:
                 self._pass_over(f"{key[:30]} outside a net", line)
-            elif nets:
+            elif self._tables.nets:
                 raise InputError(f"{key} belongs in the header, before the first net", self._path, line)
             else:
                 self._header(statement)
-        if not nets:
-            raise InputError("the file holds no *D_NET", self._path, max(1, self._text.count("\n")))
-        nets[-1] = replace(nets[-1], after=self._text[stop:].strip())
-        return header, nets
+        return None
 
     def _reduced_net(self, first: SpefEntry, stream: Iterator[SpefEntry]) -> None:
         self._pass_over(f"a reduced net ({first.key})", first.line)
@@ -153,7 +148,7 @@ class _SpefParser:
         """After `count` words, only an attribute may follow."""
         if len(statement.body.split()) > count:
             words, lines = statement.placed_words()
-            if len(words) > count and not (count and words[count].upper() in _ATTRIBUTES):
+            if len(words) > count and not (count and words[count].upper() in ATTRIBUTES):
                 self._pass_over(f"stray text after {statement.key}", lines[count])
 
     def _header(self, statement: SpefEntry) -> None:
@@ -223,7 +218,7 @@ class _SpefParser:
         places: dict[int, str] = {}
         for statement in stream:
             key, line, start = statement.key, statement.line, statement.start
-            if key in _SECTIONS:
+            if key in SECTIONS:
                 has_elements = True
                 self._elements(statement, net)
             elif key == "*END":
@@ -249,17 +244,17 @@ class _SpefParser:
             words = statement.words() if '"' in body else body.split()
             if len(words) < 2:
                 raise InputError(f"{key} needs a name and a direction", self._path, line)
-            self._pins.append(self._node(words[0], line, net))
+            self._tables.pins.append(self._node(words[0], line, net))
             if words[1].upper() in ("B", "I" if key == "*P" else "O"):
-                self._drivers.append(self._pins[-1])
-            if len(words) > 2 and words[2] not in _ATTRIBUTES:
+                self._tables.drivers.append(self._tables.pins[-1])
+            if len(words) > 2 and words[2] not in ATTRIBUTES:
                 self._no_more_words(statement, 2)
         else:
             self._pass_over(f"{key[:30]} among the connections of a net", line)
 
     def _elements(self, section: SpefEntry, net: int) -> None:
-        """Most of the time goes here, so a plain value and a node seen before take no call."""
-        key, numbers, owners = section.key, self._numbers, self._owners
+        """This runs for every entry, so a plain value and a node seen before take no call."""
+        key, numbers, owners = section.key, self._tables.numbers, self._tables.owners
         rows: list[float] = []
         pair_owner = -1 if key == "*CAP" else net
         for line, words in entries(section, numbers, self._path):
@@ -272,7 +267,7 @@ class _SpefParser:
             if len(words) == 4:
                 owner, second = pair_owner, numbers.get(words[2])
                 if second is None or owners[second] < 0:
-                    if "." in words[2] and self._delimiter != "." and _DECIMAL.fullmatch(words[2]):
+                    if "." in words[2] and self._delimiter != "." and DECIMAL.fullmatch(words[2]):
                         cause = f"a {key} entry needs a number, nodes and a value, but has two values"
                         raise InputError(cause, self._path, line)
                     second = self._node(words[2], line, owner)
@@ -288,14 +283,16 @@ class _SpefParser:
                 value = self._value(words[-1], line)
                 extremes = [self._value(each, line) for each in words[-1].split(":")[::2]]
                 if len(extremes) > 1:
-                    self._extremes[key].extend([(len(self._rows[key]) + len(rows)) / 4, *extremes])
+                    self._tables.extremes[key].extend(
+                        [(len(self._tables.rows[key]) + len(rows)) / 4, *extremes]
+                    )
                 if min(value, *extremes) < 0 and key == "*RES":
                     raise InputError(f"the resistance {words[-1]} is negative", self._path, line)
             first = numbers.get(words[1])
             if first is None or owners[first] < 0:
                 first = self._node(words[1], line, owner)
             rows += first, second, value, net
-        self._rows[key].fromlist(rows)
+        self._tables.rows[key].fromlist(rows)
 
     def _value(self, word: str, line: int) -> float:
         """Of a triplet, the typical one."""
@@ -319,52 +316,28 @@ class _SpefParser:
         return self._delimiter.join(self._map.get(part, part) for part in parts)
 
     def _node(self, spelling: str, line: int, net: int) -> int:
-        node = self._numbers.get(spelling)
+        found = self._tables
+        node = found.numbers.get(spelling)
         if node is None:
             name = self._expanded(spelling, line) if "*" in spelling else spelling
-            node = self._numbers[spelling] = self._numbers.setdefault(name, len(self._names))
-            if node == len(self._names):
-                self._spellings.append(spelling)
-                self._names.append(name)
-                self._owners.append(-1)
-        if self._owners[node] < 0:
-            self._owners[node] = net
+            node = found.numbers[spelling] = found.numbers.setdefault(name, len(found.names))
+            if node == len(found.names):
+                found.spellings.append(spelling)
+                found.names.append(name)
+                found.owners.append(-1)
+        if found.owners[node] < 0:
+            found.owners[node] = net
         return node
 
     def _settle_owners(self, capacitors: Array, nets: list[SpefNet]) -> Array:
         """A node that only couplings name belongs to the net in its name, or else to the net that lists it
         first.
         """
-        owners = np.array(self._owners)
+        owners, names = np.array(self._tables.owners), self._tables.names
         by_name = {net.name: index for index, net in enumerate(nets)}
         for node in np.flatnonzero(owners < 0)[1:].tolist():
-            owners[node] = by_name.get(
-                self._names[node].rpartition(self._delimiter)[0] or self._names[node], -1
-            )
+            owners[node] = by_name.get(names[node].rpartition(self._delimiter)[0] or names[node], -1)
         first, second, _, net = capacitors.astype(int).T
         is_lost = (owners[first] < 0) & (owners[second] != net)
         owners[first[is_lost]] = net[is_lost]
         return owners
-
-
-def _wiring(tables: list[Array], units: tuple[float, float, float]) -> Wiring:
-    tables = [tables[0], _listed_once(tables[1], np.empty((len(tables[1]), 0)))[0], tables[2]]
-    R, C, L = (Branches(x[:, :2].astype(int), x[:, 2] * unit) for x, unit in zip(tables, units, strict=True))
-    return Wiring(R, C, L, Branches())
-
-
-def _listed_once(capacitors: Array, slopes: Array) -> tuple[Array, Array]:
-    """A coupling that both of its nets list is one capacitor: the mean of what they say.
-
-    So are its `slopes`.
-    """
-    is_coupled = capacitors[:, 1] > 0
-    coupled = capacitors[is_coupled]
-    pairs, which = np.unique(np.sort(coupled[:, :2], axis=1), axis=0, return_inverse=True)
-    listings = np.bincount(np.unique(np.column_stack([which, coupled[:, 3]]), axis=0)[:, 0].astype(int))
-    totals, weighted = np.bincount(which, coupled[:, 2]), np.zeros((len(pairs), slopes.shape[1]))
-    np.add.at(weighted, which, slopes[is_coupled] * coupled[:, 2:3])
-    return (
-        np.vstack([capacitors[~is_coupled, :3], np.column_stack([pairs, totals / listings])]),
-        np.vstack([slopes[~is_coupled], weighted / np.where(totals == 0, 1, totals)[:, None]]),
-    )

@@ -10,7 +10,7 @@ from netlist_mor.errors import InputError
 
 _STRING = r'"(?<!\\")(?:[^"\\\n]|\\.)*+"'
 _COMMENT = re.compile(rf"{_STRING}|\\.|(//.*|/\*(?s:.*?)\*/)")
-# Attributes (*C, *D, *L, *S, *SC, *V) stay in the statement that they qualify.
+ATTRIBUTES = ("*C", "*D", "*L", "*S", "*SC", "*V")  # they stay in the statement that they qualify
 _KEYWORD = re.compile(r'\*(?<![^\s"]\*)(?![CDLSVcdlsv]\b|[Ss][Cc]\b)[A-Za-z]\w*')
 _STRING_OR_KEYWORD = re.compile(f"{_STRING}|{_KEYWORD.pattern}")
 # Blanks may stand around the colons of a triplet or a sensitivity.
@@ -18,6 +18,7 @@ _WORD = re.compile(rf"(?=\S)(?:{_STRING}|\\\S|\s*+:\s*+(?=[-+.\d])|\S)++")
 _LOOSE_COLON = re.compile(r":(?:\s|(?<=\s:))")
 _NUMBER = r"[-+.\d][-+.,\deE]*+"
 _VALUE = re.compile(rf"{_NUMBER}(?::{_NUMBER}:{_NUMBER})?")
+DECIMAL = re.compile(r"[-+]?\d*\.\d*(?:[eE][-+]?\d+)?")
 _SLOPE = re.compile(r"[-+]?\d+:")
 _NODE = r"[ \t]++\S++(?<!:)"
 _ONE_A_LINE = {
@@ -65,11 +66,11 @@ def without_comments(text: str) -> str:
     return _COMMENT.sub(blank, text) if "//" in text or "/*" in text else text
 
 
-def statements(text: str) -> Iterator[SpefEntry]:
+def statements(text: str, start: int = 0) -> Iterator[SpefEntry]:
     # Strings are mostly in the header, and the search is faster where there are none.
-    plain = text.rfind('"') + 1
-    quoted = (match for match in _STRING_OR_KEYWORD.finditer(text, 0, plain) if match[0][0] == "*")
-    key, start, middle, line = "", 0, 0, 1
+    plain = max(start, text.rfind('"') + 1)
+    quoted = (match for match in _STRING_OR_KEYWORD.finditer(text, start, plain) if match[0][0] == "*")
+    key, middle, line = "", start, 1 + text.count("\n", 0, start)
     for match in chain(quoted, _KEYWORD.finditer(text, plain)):
         stop, end = match.span()
         body = text[middle:stop]
