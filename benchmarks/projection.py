@@ -16,7 +16,7 @@ from netlist_mor.accuracy.measures import Baseline, ErrorSpec
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.numerics import pencil as pencils
 from netlist_mor.numerics.solvers import Factorization, superlu
-from netlist_mor.parallel.pool import open_pool
+from netlist_mor.parallel.pool import SERIAL, open_pool
 from netlist_mor.parsers.formats import load
 from netlist_mor.parsers.spice.reader import parse_netlist
 from netlist_mor.pipelines.reduce.engine import Engine
@@ -26,14 +26,14 @@ from netlist_mor.reduction.projection.validation import check_count, true_respon
 from netlist_mor.settings import DEFAULT_FMAX, DEFAULT_TOL, Settings
 from netlist_mor.systems.descriptor import Descriptor
 
-SETTINGS = Settings(DEFAULT_TOL, 0.0, DEFAULT_FMAX)
+ENGINE = Engine(Settings(DEFAULT_TOL, 0.0, DEFAULT_FMAX), SERIAL)
 PATIENCE = 40.0  # seconds that a peer's method may search for
 
 
 def subcircuit(text: str) -> tuple[Descriptor, ErrorSpec]:
     hierarchy = Hierarchy(parse_netlist(text, Path("in.sp")))
     circuit, system = linear_subcircuit(hierarchy, hierarchy.only_subcircuit(None))
-    return system, pin_spec(circuit, system, SETTINGS)
+    return system, pin_spec(circuit, system, ENGINE)
 
 
 def project(system: Descriptor, spec: ErrorSpec, jobs: int | None = None, method: str = "adaptive") -> int:
@@ -85,7 +85,7 @@ def against_pymor() -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     cases = [
-        (path.name, data := load(path).data, matrix_spec(data, SETTINGS)[0])
+        (path.name, data := load(path).data, matrix_spec(data, ENGINE)[0])
         for path in corpus_file("MNA_4.mat")
     ]
     cases += [

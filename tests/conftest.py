@@ -1,4 +1,9 @@
+import os
 import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 from support.places import CORPUS, require
@@ -25,3 +30,16 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def mpiexec(tmp_path):
+    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    require(launcher and find_spec("mpi4py"), "MPI")
+
+    def run(*words):
+        return subprocess.run(
+            [launcher, *map(str, words)], cwd=tmp_path, capture_output=True, text=True, timeout=200
+        )
+
+    return run

@@ -35,6 +35,7 @@ def reduce(
     dialect: str | None = None,
     jobs: int | None = None,
     comm: Communicator = None,
+    distribute: bool = False,
     progress: Progress = silent,
 ) -> Reduction:
     """Reduce a netlist, the parasitics of a SPEF or DSPF file, or MNA matrices.
@@ -85,6 +86,9 @@ def reduce(
         Threads; one per core by default.
     comm : mpi4py.MPI.Comm, optional
         Ranks that share the work. All make the same call, and rank 0 writes.
+    distribute : bool
+        Split the matrices, their factors and the basis by rows over the ranks of `comm`. Only rank 0 then
+        reads and holds the model; the others get its parts and notes. It needs the extra ``[cluster]``.
     progress : callable, optional
         Called with the name of a stage and the share of it that is done.
 
@@ -121,5 +125,7 @@ def reduce(
         "noise": noise,
         "temp": temp,
     }
-    request = Request(source, output, fmax, profile, tuning, bench, subckt, keep, vary, fix, dialect)
+    request = Request(
+        source, output, fmax, profile, tuning, bench, subckt, keep, vary, fix, dialect, distribute
+    )
     return run_reduce(request, checkpoint_for(checkpoint, output), jobs, Ranks(comm), progress)

@@ -143,4 +143,8 @@ def _start_in_child(parent: int) -> Any:
 
 def _end_with(child: int) -> NoReturn:
     code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if code < 0 and -code not in (signal.SIGINT, signal.SIGTERM):
+        cause = "; it may have run out of memory" if -code == signal.SIGKILL else ""
+        text = f"rank {_rank_and_size()[0]} was killed by {signal.Signals(-code).name}{cause}"
+        os.write(2, f"netlist-mor: {text}\n".encode())
     os._exit(code if code >= 0 else 128 - code)

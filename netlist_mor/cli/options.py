@@ -98,6 +98,9 @@ def _add_reduce(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="where solves are kept to resume from (default: OUT.checkpoint)",
     )
+    parser.add_argument(
+        "--distribute", action="store_true", help="under mpiexec, split one large network over the ranks"
+    )
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """The sparse pencil G + sC: its structure, its scaling and its factors."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from netlist_mor.numerics.solvers import Factorization, Solver, factorize, super
 from netlist_mor.numerics.solvers.interface import LARGE
 from netlist_mor.parallel.checkpoint import digest
 from netlist_mor.parallel.rows import ALL_ROWS
-from netlist_mor.systems.descriptor import Conserved, Descriptor
+from netlist_mor.systems.descriptor import Descriptor
 
 _ROUNDING = 1e-11
 
@@ -44,6 +45,21 @@ def is_semidefinite(matrix: Sparse, weights: Array | None = None) -> bool:
     except SingularError:
         return False
     return np.array_equal(lu.perm_r, lu.perm_c) and bool((lu.U.diagonal().real > 0).all())
+
+
+@dataclass(frozen=True)
+class Conservation:
+    """Gives the limit s → 0 where G is singular: pin one unknown for each null vector in `N`, solve, and
+    move along N until `stored` x = 0. `capacity` is `stored` N.
+    """
+
+    pins: Array
+    N: Sparse
+    stored: Sparse
+    capacity: Sparse
+
+    def of_rows(self, rows: Array) -> "Conservation":
+        return Conservation(self.pins[rows], self.N[rows], self.stored[:, rows], self.capacity)
 
 
 class Pencil:
@@ -120,8 +136,8 @@ class Pencil:
 
     def factor(self, s: complex) -> Factorization:
         """Factors of G + sC. At s = 0 they give the limit s → 0 where charge or flux is conserved."""
-        if s == 0 and self._system.conserved:
-            return self.factor_conserving(self._system.conserved, self.G, self.C)
+        if s == 0 and (conservation := self.conservation()):
+            return self.factor_conserving(self.G, conservation)
         matrix = self.G + (s.real if s.imag == 0 else s) * self.C
         return self.factorize(matrix.tocsc())
 
@@ -132,23 +148,27 @@ class Pencil:
             matrix, definite=self.has_real_poles, currents=self.currents if is_rlc else None
         )
 
-    def factor_conserving(self, conserved: Conserved, G: Sparse, C: Sparse) -> Factorization:
-        """For G and C in our scaling: pin one unknown per null vector N, then move along N until Nᵀ
-        C x = 0.
-        """
-        ones = np.ones(len(conserved.pivots))
+    def conservation(self, C: Sparse | None = None) -> Conservation | None:
+        """With `C`, in our scaling, in the place of our own."""
+        if not (conserved := self._system.conserved):
+            return None
+        ones, pins = np.ones(len(conserved.pivots)), np.zeros(self.order)
         N, left = (
             _scaled(conserved.vectors, 1 / scale, ones) for scale in (self.column_scale, self.row_scale)
         )
-        pins = np.zeros(self.order)
         pins[conserved.pivots] = 1
-        stored = (left.T @ C).tocsr()
-        capacity = (stored @ N).tocsc()
+        stored = (left.T @ (self.C if C is None else C)).tocsc()
+        capacity = stored @ N
         # A loop of perfectly coupled inductors, or a node with no capacitance, stores nothing.
         diagonal = capacity.diagonal()
-        inner = factorize((capacity + sparse.diags_array(1e-14 * diagonal + (diagonal == 0))).tocsc())
-        pinned = self.factorize((G + sparse.diags_array(pins)).tocsc())
-        pinned.finish = lambda x: x - N @ inner.solve(stored @ x)
+        return Conservation(
+            pins, N, stored, (capacity + sparse.diags_array(1e-14 * diagonal + (diagonal == 0))).tocsc()
+        )
+
+    def factor_conserving(self, G: Sparse, kept: Conservation) -> Factorization:
+        inner, total = factorize(kept.capacity), self.rows.total
+        pinned = self.factorize((G + self.rows.diagonal(kept.pins)).tocsc())
+        pinned.finish = lambda x: x - kept.N @ inner.solve(total(kept.stored @ x))
         return pinned
 
 

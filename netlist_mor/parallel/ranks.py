@@ -31,6 +31,11 @@ class Ranks:
         self._comm = comm
         self._has_failed = False
 
+    @property
+    def handle(self) -> int:
+        """The communicator, as Fortran knows it."""
+        return int(self._comm.py2f())
+
     def exchange(self, value: Value, stamp: object = None) -> list[Value]:
         """The value of every rank. `stamp` says what the meeting is for, and must be alike on all."""
         return [value] if self.size == 1 else self._meet(value, stamp, None)

@@ -25,6 +25,10 @@ class Rows:
         """These rows of a product, from these rows of both."""
         return np.asarray(matrix @ block)
 
+    def diagonal(self, entries: Array) -> Sparse:
+        """These rows of a diagonal matrix."""
+        return sparse.diags_array(entries, format="csc")
+
 
 ALL_ROWS = Rows()
 

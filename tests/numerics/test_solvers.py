@@ -2,9 +2,7 @@
 
 import logging
 import multiprocessing
-import platform
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import generate
@@ -12,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from support.places import require
+from support.places import require_mkl
 
 import netlist_mor
 from netlist_mor.circuit.hierarchy import Hierarchy
@@ -27,10 +25,8 @@ from netlist_mor.pipelines.reduce.one_model import linear_subcircuit
 @pytest.fixture(params=solvers.BACK_ENDS)
 def back_end(request, monkeypatch, caplog):
     """Takes matrices of any size."""
-    if request.param == "pardiso" and not mkl.library():
-        if find_spec("mpi4py") is None or (sys.platform, platform.machine()) != ("linux", "x86_64"):
-            pytest.skip("the extra [fast] is not installed")
-        require(False, "MKL")
+    if request.param == "pardiso":
+        require_mkl()
     monkeypatch.setenv("NETLIST_MOR_SOLVER", request.param)
     for module in (pencils, solvers, nodal, pardiso, rslab):
         monkeypatch.setattr(module, "LARGE", 1)

@@ -8,31 +8,15 @@ import signal
 import subprocess
 import sys
 import time
-from importlib.util import find_spec
-from pathlib import Path
 
 import generate
 import numpy as np
 import pytest
 from support.circuits import pin_errors
-from support.places import require
 
 import netlist_mor
 
 COMMAND = [sys.executable, "-m", "netlist_mor"]
-
-
-@pytest.fixture
-def mpiexec(tmp_path):
-    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    require(launcher and find_spec("mpi4py"), "MPI")
-
-    def run(*words):
-        return subprocess.run(
-            [launcher, *map(str, words)], cwd=tmp_path, capture_output=True, text=True, timeout=200
-        )
-
-    return run
 
 
 @pytest.mark.parametrize(("ranks", "method"), [(2, "adaptive"), (4, "adaptive"), (2, "paper")])

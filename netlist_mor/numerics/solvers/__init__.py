@@ -24,6 +24,7 @@ from netlist_mor.numerics.solvers.interface import LARGE, LU, Analysis, BackEnd
 from netlist_mor.numerics.solvers.memory import memory_errors, release_freed_memory
 from netlist_mor.numerics.solvers.nodal import nodal_form
 from netlist_mor.numerics.solvers.refinement import ACCURATE, backward_error, refined
+from netlist_mor.parallel.rows import ALL_ROWS, Rows
 from netlist_mor.reporting.progress import log
 
 __all__ = ["BACK_ENDS", "LU", "Factorization", "Solver", "factorize"]
@@ -41,8 +42,10 @@ class Factorization:
     `routes` gives ever safer factors. With no `matrix`, the first are taken on trust, as a preconditioner is.
     """
 
-    def __init__(self, routes: Iterator[LU], matrix: Sparse | None = None) -> None:
-        self.lu = next(routes)
+    def __init__(self, routes: Iterator[LU], matrix: Sparse | None = None, rows: Rows = ALL_ROWS) -> None:
+        if (lu := next(routes, None)) is None:
+            raise SingularError("the circuit equations are singular")
+        self.lu, self._rows = lu, rows
         self.finish: Callable[[Array], Array] | None = None
         """Is applied to each solution."""
         self._routes, self._matrix, self._lock = routes, matrix, threading.Lock()
@@ -75,15 +78,15 @@ class Factorization:
         if self._matrix is None:
             solution = solve(right)
             return solution, 0.0 if np.isfinite(solution).all() else np.inf
-        times = (self._matrix.T if transposed else self._matrix).__matmul__
-        return refined(solve, times, right, partial(backward_error, self._sizes[transposed]))
+        times = partial(self._rows.times, cast(Sparse, self._matrix.T) if transposed else self._matrix)
+        return refined(solve, times, right, partial(backward_error, self._rows, self._sizes[transposed]))
 
     @cached_property
     def _sizes(self) -> tuple[Array, Array]:
         """Of the rows and of the columns."""
         assert self._matrix is not None
-        sizes, ones = abs(self._matrix), np.ones(self._matrix.shape[0])
-        return sizes @ ones, sizes.T @ ones
+        sizes = abs(self._matrix)
+        return sizes @ np.ones(sizes.shape[1]), sizes.T @ np.ones(sizes.shape[0])
 
 
 class Solver:

@@ -14,24 +14,27 @@ from netlist_mor.arrays import Array
 from netlist_mor.errors import SingularError
 
 ANALYSE, FACTORIZE, SOLVE, RELEASE = 11, 22, 33, -1
-DEFINITE, SYMMETRIC, COMPLEX_SYMMETRIC = 2, -2, 6
+DEFINITE, SYMMETRIC, COMPLEX_SYMMETRIC, REAL, COMPLEX = 2, -2, 6, 11, 13
 
 # Places in `iparm`, counted from 0.
 OWN_VALUES, ORDERING, PERMUTATION, PERTURBATION, PERTURBED, ENTRIES, FROM_ZERO = 0, 1, 4, 9, 13, 17, 34
 
 
-def load(package: str, name: str) -> Any:
-    """The shared library `name` of an installed wheel, or None. MKL's parts need each other's symbols."""
+def load(name: str) -> Any:
+    """One of the wheel's shared libraries, or None. They need each other's symbols."""
     try:
-        files = metadata.files(package) or []
-        path = next(file.locate() for file in files if file.name.startswith(f"{name}.so."))
-        # ctypes itself would ask for every symbol at once, and the libraries refer to each other.
-        process = ctypes.CDLL(None)
-        process.dlopen.restype = ctypes.c_void_p
-        handle = process.dlopen(os.fsencode(str(path)), os.RTLD_LAZY | os.RTLD_GLOBAL)
+        path = next(x.locate() for x in metadata.files("mkl") or [] if x.name.startswith(f"{name}.so."))
     except (metadata.PackageNotFoundError, StopIteration):
         return None
-    return handle and ctypes.CDLL(str(path), handle=handle)
+    return load_globally(str(path))
+
+
+def load_globally(path: str) -> Any:
+    """Lazily too, which ctypes itself cannot. None if it fails."""
+    process = ctypes.CDLL(None)
+    process.dlopen.restype = ctypes.c_void_p
+    handle = process.dlopen(os.fsencode(path), os.RTLD_LAZY | os.RTLD_GLOBAL)
+    return handle and ctypes.CDLL(path, handle=handle)
 
 
 @cache
@@ -39,23 +42,23 @@ def library() -> Any:
     """The interface with 32-bit integers, on one thread. None if the wheel is not installed."""
     if sys.platform != "linux":
         return None
-    parts = [load("mkl", name) for name in ("libmkl_core", "libmkl_sequential", "libmkl_intel_lp64")]
+    parts = [load(name) for name in ("libmkl_core", "libmkl_sequential", "libmkl_intel_lp64")]
     return parts[-1] if all(parts) else None
 
 
 class Handle:
-    """One matrix inside a solver. `rows` holds its upper triangle, or this rank's rows of that."""
+    """One matrix inside a solver. `rows` are this process's; of a symmetric kind, the upper triangle."""
 
     def __init__(self, function: Any, kind: int, order: int, rows: Any, *extra: int) -> None:
         rows = sparse.csr_array(rows)
         rows.sort_indices()
-        self.dtype = np.dtype(complex if kind == COMPLEX_SYMMETRIC else float)
+        self.dtype = np.dtype(complex if kind in (COMPLEX_SYMMETRIC, COMPLEX) else float)
         self.iparm = np.zeros(64, np.int32)
         self.iparm[[OWN_VALUES, ORDERING, PERTURBATION, ENTRIES, FROM_ZERO]] = 1, 2, 13, -1, 1
         self.permutation = np.zeros(1, np.int32)
         self._function, self._kind, self._order, self._extra = function, kind, order, extra
         self._matrix = (
-            rows.data.astype(self.dtype),
+            rows.data.astype(self.dtype, copy=False),
             rows.indptr.astype(np.int32),
             rows.indices.astype(np.int32),
         )

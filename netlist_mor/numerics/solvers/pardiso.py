@@ -36,7 +36,7 @@ class _Factors:
 def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | None:
     size = matrix.shape[0]
     is_suited = definite and size >= LARGE and matrix.nnz < 2**31 and "thin" not in analysis
-    if not is_suited or (library := mkl.library()) is None:
+    if not is_suited or not matrix.diagonal().all() or (library := mkl.library()) is None:
         return None
     kind = mkl.DEFINITE if (matrix.diagonal().real > 0).all() else mkl.SYMMETRIC
     kind = mkl.COMPLEX_SYMMETRIC if np.iscomplexobj(matrix.data) else kind

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netlist_mor.arrays import Array
+from netlist_mor.parallel.rows import Rows
 
 ACCURATE = 1e-12
 """The largest backward error of a solution that is handed out."""
@@ -32,12 +33,9 @@ def refined(
     return solution, error
 
 
-def backward_error(sizes: Array, residual: Array, solution: Array) -> float:
+def backward_error(rows: Rows, sizes: Array, residual: Array, solution: Array) -> float:
     """Of the worst column: the share by which rows of these `sizes` would have to change."""
-    return ratio_of(peaks(residual, sizes), peaks(solution))
-
-
-def ratio_of(residuals: Array, solutions: Array) -> float:
+    residuals, solutions = rows.largest(np.array([peaks(residual, sizes), peaks(solution)]))
     error = (residuals / (solutions + 1e-280)).max(initial=0)
     return float(error) if np.isfinite(error) and np.isfinite(solutions).all() else np.inf
 

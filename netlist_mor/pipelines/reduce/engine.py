@@ -8,12 +8,15 @@ import numpy as np
 
 from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.accuracy.quality import Quality
+from netlist_mor.arrays import Array
 from netlist_mor.errors import NoModel, SingularError
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.pool import Pool
+from netlist_mor.pipelines.reduce.cluster import Cluster, Method, Result
 from netlist_mor.reduction.projection.adaptive import reduce_adaptively
 from netlist_mor.reduction.projection.de_luca import reduce_as_in_paper
 from netlist_mor.reduction.projection.lanczos import reduce_by_lanczos
+from netlist_mor.reduction.projection.moments import factor_near
 from netlist_mor.reduction.projection.validation import PrimaModel
 from netlist_mor.reporting.charts import (
     Chart,
@@ -66,6 +69,19 @@ class Engine:
     progress: Progress = silent
     may_bound: bool = True
     """Whether the error of an RC network may be bounded, with no solves of the original to measure it."""
+    cluster: Cluster | None = None
+
+    def impedance(self, system: Descriptor, z0: float | None, f: float) -> Array:
+        """At the real point s = 2πf, with `z0` across each port."""
+        return self._run(partial(_at_point, 2 * np.pi * f), system, z0, self.settings.fmax)
+
+    def _run(self, method: Method[Result], system: Descriptor, z0: float | None, fmax: float) -> Result:
+        def pencil() -> Pencil:
+            return Pencil(system if z0 is None else system.terminated(z0), 2 * np.pi * fmax)
+
+        if self.cluster is None:
+            return method(pencil(), self.pool, self.progress)
+        return self.cluster.run(method, pencil, self.pool, self.progress)
 
     def project(self, system: Descriptor, spec: ErrorSpec, max_order: int | None = None) -> Projected:
         """Reduce `system`, terminated as `spec` says. Raises `NoModel` if `max_order` is too low.
@@ -87,11 +103,8 @@ class Engine:
 
     def _in_band(self, system: Descriptor, spec: ErrorSpec, max_order: int | None) -> Projected:
         self.progress("factorising", 0.0)
-        pencil = Pencil(system if spec.z0 is None else system.terminated(spec.z0), 2 * np.pi * spec.fmax)
-        method = reduce_as_in_paper if self.settings.method == "paper" else reduce_adaptively
-        may_bound = self.may_bound and self.settings.method != "paper"
-        outcome = reduce_by_lanczos(pencil, spec, self.pool, self.progress) if may_bound else None
-        outcome = outcome or method(pencil, spec, self.pool, max_order=max_order, progress=self.progress)
+        method = partial(_reduced, spec, self.settings.method, self.may_bound, max_order)
+        outcome = self._run(method, system, spec.z0, spec.fmax)
         if outcome is None:
             raise NoModel(NOT_IN_BAND)
         name = f"{self.settings.method} multipoint PRIMA at {len(outcome.points)} points"
@@ -116,6 +129,25 @@ class Engine:
             evidence=partial(_charts, outcome, spec),
         )
         return Projected(outcome, spec, quality)
+
+
+def _at_point(s: float, pencil: Pencil, pool: Pool, progress: Progress) -> Array:
+    return pencil.outputs(factor_near(pencil, s).solve(pencil.B.toarray()))
+
+
+def _reduced(
+    spec: ErrorSpec,
+    method: str,
+    may_bound: bool,
+    max_order: int | None,
+    pencil: Pencil,
+    pool: Pool,
+    progress: Progress,
+) -> PrimaModel | None:
+    if method == "paper":
+        return reduce_as_in_paper(pencil, spec, pool, max_order=max_order, progress=progress)
+    bounded = reduce_by_lanczos(pencil, spec, pool, progress) if may_bound else None
+    return bounded or reduce_adaptively(pencil, spec, pool, max_order=max_order, progress=progress)
 
 
 def _charts(outcome: PrimaModel, spec: ErrorSpec) -> list[Chart]:

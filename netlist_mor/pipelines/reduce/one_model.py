@@ -22,9 +22,8 @@ from netlist_mor.pipelines.reduce.noise import NoiseNeed, project_with_noise, wi
 from netlist_mor.pipelines.reduce.parametric import reduce_varied_whole
 from netlist_mor.pipelines.reduce.ports import pin_spec
 from netlist_mor.pipelines.reduce.sampling import ParametricResult, reduce_over
-from netlist_mor.reduction.projection.moments import factor_near
 from netlist_mor.reporting.wording import some
-from netlist_mor.settings import MAX_PORTS, Settings
+from netlist_mor.settings import MAX_PORTS
 from netlist_mor.systems.descriptor import Descriptor
 from netlist_mor.systems.macromodel import Macromodel, port_pins, signal_pins
 from netlist_mor.systems.parametric import ParametricSystem
@@ -72,7 +71,7 @@ def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple
     """The model, which keeps the parameters that have a range, and the number of elements of the original."""
     coverage = Coverage(coverage.hierarchy, coverage.sigmas, coverage.fixed, True, coverage.temperatures)
     circuit, system = linear_subcircuit(coverage.hierarchy, body, coverage.scope(body))
-    spec, symbols = pin_spec(circuit, system, engine.settings), coverage.symbols(body)
+    spec, symbols = pin_spec(circuit, system, engine), coverage.symbols(body)
     noise = NoiseNeed.of(circuit, coverage.hierarchy, engine.settings.noise)
     if circuit.varies:
         found: Projected | ParametricResult = reduce_varied_whole(
@@ -98,7 +97,7 @@ def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple
 
 
 def model_of_matrices(system: Descriptor, name: str, engine: Engine) -> Macromodel:
-    spec, pins = matrix_spec(system, engine.settings)
+    spec, pins = matrix_spec(system, engine)
     return project_with_noise(engine, system, spec, NoiseNeed(bool(engine.settings.noise))).macromodel(
         name, pins, "H"
     )
@@ -114,7 +113,7 @@ def model_of_terms(system: ParametricSystem, ranges: tuple[Range, ...], engine: 
         nominal = replace(
             nominal, G=(nominal.G + system.K.at(theta) / (np.pi * (settings.fmin + settings.fmax))).tocsc()
         )
-    spec, pins = matrix_spec(nominal, settings, has_ports=not (system.B.varies or system.L.varies))
+    spec, pins = matrix_spec(nominal, engine, has_ports=not (system.B.varies or system.L.varies))
     try:
         found = with_own_noise(reduce_over(system, ranges, spec, engine), NoiseNeed(bool(settings.noise)))
         return found.macromodel("model", pins, "H")
@@ -123,15 +122,15 @@ def model_of_terms(system: ParametricSystem, ranges: tuple[Range, ...], engine: 
 
 
 def matrix_spec(
-    system: Descriptor, settings: Settings, *, has_ports: bool = True
+    system: Descriptor, engine: Engine, *, has_ports: bool = True
 ) -> tuple[ErrorSpec, tuple[str, ...]]:
     """A passive system is an impedance, with one pin per port. Any other has its inputs and outputs apart."""
-    pencil = Pencil(system, 2 * np.pi * settings.fmax)
-    z0 = None
+    settings, z0 = engine.settings, None
     pins = signal_pins(system.B.shape[1], system.L.shape[0])
-    if has_ports and pencil.is_passive:  # terminated at its own level, it is regular at DC and proper
+    if has_ports and Pencil(system, 2 * np.pi * settings.fmax).is_passive:
+        # Terminated at its own level, it is regular at DC and proper.
         middle = np.sqrt(max(settings.fmin, settings.fmax * 1e-4) * settings.fmax)
-        impedance = pencil.L @ factor_near(pencil, 2 * np.pi * middle).solve(pencil.B.toarray())
+        impedance = engine.impedance(system, None, middle)
         z0 = float(f"{np.median(np.abs(impedance.diagonal())) or 1.0:.1e}")
         pins = port_pins(system.B.shape[1], "ground")
     loads = (np.inf,) if z0 else ()

@@ -56,7 +56,7 @@ def reduce_varied_piece(
     ports: Ports, symbols: RangeSymbols, engine: Engine, to_beat: int, noise: NoiseNeed
 ) -> tuple[ParametricBlock, ParametricResult]:
     """The block that replaces a piece and is faster than `to_beat` elements. Raises `NoModel` if it stays."""
-    circuit, ways, spec = ports.circuit, check_values(ports.circuit, symbols), ports.spec(engine.settings)
+    circuit, ways, spec = ports.circuit, check_values(ports.circuit, symbols), ports.spec(engine)
     reason = "an element turns negative close to the defaults of its parameters"
     for ranges in ways:
         budget = (WORTHWHILE if ranges is ways[-1] else _WIDE_SHARE) * to_beat

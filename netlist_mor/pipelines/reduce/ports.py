@@ -16,11 +16,9 @@ from netlist_mor.netlist.flat import Circuit
 from netlist_mor.netlist.listing import Listing
 from netlist_mor.netlist.network import SHORT_OHMS
 from netlist_mor.numerics.graph import closest_pair
-from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.pipelines.reduce.engine import NOT_IN_BAND, Engine, Projected
 from netlist_mor.pipelines.reduce.noise import NoiseNeed, project_with_noise
-from netlist_mor.reduction.projection.moments import factor_near
-from netlist_mor.settings import LOADS, Z0, Settings
+from netlist_mor.settings import LOADS, Z0
 from netlist_mor.systems.blocks.scattering import PortBlock
 from netlist_mor.systems.descriptor import Descriptor
 
@@ -74,8 +72,8 @@ class Ports:
         ties = [tie for tie in ties if tie[0] != tie[1]]
         return cls(circuit, nodes, reference, ties, equations.at_ports(nodes), is_strict)
 
-    def spec(self, settings: Settings) -> ErrorSpec:
-        spec = pin_spec(self.circuit, self.system, settings, floating=self.reference > 0)
+    def spec(self, engine: Engine) -> ErrorSpec:
+        spec = pin_spec(self.circuit, self.system, engine, floating=self.reference > 0)
         if not self.is_strict:
             return spec
         loads = tuple(sorted({*spec.loads, *_DEVICE_LOADS}))
@@ -93,7 +91,7 @@ class Ports:
 
 def reduce_piece(ports: Ports, engine: Engine, to_beat: int, noise: NoiseNeed) -> tuple[PortBlock, Projected]:
     """The block that replaces a piece with well under `to_beat` elements. Raises `NoModel` if it stays."""
-    budget, count, spec = WORTHWHILE * to_beat, len(ports.nodes), ports.spec(engine.settings)
+    budget, count, spec = WORTHWHILE * to_beat, len(ports.nodes), ports.spec(engine)
     # A state takes a source from and to each port, and four elements of its own.
     projected = project_with_noise(engine, ports.system, spec, noise, int(budget / (2 * count + 4)) + 1)
     if projected.quality.shortfall:
@@ -107,17 +105,15 @@ def reduce_piece(ports: Ports, engine: Engine, to_beat: int, noise: NoiseNeed) -
     return block, projected
 
 
-def pin_spec(
-    circuit: Circuit, system: Descriptor, settings: Settings, *, floating: bool = False
-) -> ErrorSpec:
+def pin_spec(circuit: Circuit, system: Descriptor, engine: Engine, *, floating: bool = False) -> ErrorSpec:
     """A network of milliohms, or of megohms, is checked under loads scaled to suit it as well."""
-    scale = _load_scale(circuit, system, settings.fmax)
+    scale, settings = _load_scale(circuit, system, engine), engine.settings
     loads = tuple(sorted({*LOADS, *(load * scale for load in LOADS)}))
     z0 = 1.0 if scale < 1 else Z0  # in the middle of the loads, so that none magnifies rounding too much
     return ErrorSpec(settings.tol, settings.fmin, settings.fmax, True, z0, loads, floating)
 
 
-def _load_scale(circuit: Circuit, system: Descriptor, fmax: float) -> float:
+def _load_scale(circuit: Circuit, system: Descriptor, engine: Engine) -> float:
     """By the least DC resistance from a pin to the others.
 
     A signal line of low loss is no milliohm network.
@@ -135,8 +131,7 @@ def _load_scale(circuit: Circuit, system: Descriptor, fmax: float) -> float:
     may_be_high = np.median(resistors) > Z0 and not _has_short_path(circuit, system)
     if not may_be_low and not may_be_high:
         return 1.0
-    pencil = Pencil(system.terminated(Z0), 2 * np.pi * fmax)
-    impedance = pencil.L @ factor_near(pencil, 0).solve(pencil.B.toarray())
+    impedance = engine.impedance(system, Z0, 0.0)
     siemens = np.linalg.pinv(impedance + 1e-9 * np.eye(len(impedance))).diagonal().max() - 1 / Z0
     if may_be_low and siemens > _LOW_SIEMENS:
         return 1e-3

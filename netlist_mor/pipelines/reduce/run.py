@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from netlist_mor.errors import InputError, SingularError
 from netlist_mor.netlist.cards import Netlist
 from netlist_mor.netlist.dialects import RULES
 from netlist_mor.netlist.spef import Spef
+from netlist_mor.numerics.solvers.memory import release_freed_memory
 from netlist_mor.parallel.checkpoint import Checkpoint
 from netlist_mor.parallel.pool import open_pool
 from netlist_mor.parallel.ranks import Ranks
@@ -31,6 +32,7 @@ from netlist_mor.paths import StrPath, format_suffix, is_spectre
 from netlist_mor.pipelines.bench.judge import Bench, open_benches, under_benches
 from netlist_mor.pipelines.census import variation_notes
 from netlist_mor.pipelines.parasitics import lost_values, render_parasitics, varied_netlist
+from netlist_mor.pipelines.reduce.cluster import Cluster
 from netlist_mor.pipelines.reduce.engine import Engine
 from netlist_mor.pipelines.reduce.matrix_terms import system_of_terms
 from netlist_mor.pipelines.reduce.netlist import NetlistReducer
@@ -62,6 +64,7 @@ class Request:
     vary: Sequence[str]
     fix: Sequence[str]
     dialect: str | None
+    distribute: bool = False
 
 
 def run_reduce(
@@ -69,41 +72,60 @@ def run_reduce(
 ) -> Reduction:
     output = request.output
     with ranks.together():
-        one_model = output is not None and holds_one_model(Path(output))
         progress("reading", 0.0)
-        loaded = _load(request)
-        benches = open_benches(request.bench, [loaded])
-        if benches and one_model:
-            raise InputError("--bench needs a netlist as the output, to put in the place of the original")
-        outside = [level for each in benches if (level := each.top_level())]
-        hierarchy = None
-        if isinstance(loaded.data, Netlist):
-            hierarchy = Hierarchy(under_benches(loaded.data, outside))
-        fmax, notes = request.fmax, []
-        if fmax is None:
-            fmax, origin = _band_top(hierarchy, outside)
-            notes.append(f"fmax is {quantity(fmax, 'Hz')}, from {origin}; --fmax sets it")
-        profile = request.profile or ("digital" if loaded.is_spef else "analog")
-        settings = Settings(fmax=fmax, profile=profile, **request.tuning)
-        decks = [hierarchy.netlist, *outside] if hierarchy else []
-        if settings.noise is None and any("noise" in x.card.keyword for deck in decks for x in deck.analyses):
-            settings = replace(settings, noise=True)
-        log.info("%s", settings)
-        try:
-            with open_pool(jobs, ranks, store) as pool:
-                job = _Job(request, loaded, Engine(settings, pool, progress), one_model, notes)
-                result = job.of_netlist(hierarchy, benches, outside) if hierarchy else job.of_arrays()
-        except SingularError as error:
-            raise InputError(f"{error} at every frequency", loaded.origin) from None
+        if request.distribute and ranks.size > 1:
+            result = _distributed(request, store, jobs, ranks, progress)
+        else:
+            result = _shared(_Job.of(request), store, jobs, ranks, progress)
+        if request.distribute and ranks.size == 1:
+            result = _noted(result, "--distribute has no effect on one process; start several with mpiexec")
         if store is not None and store.resumed:
-            note = f"{counted(store.resumed, 'solve')} came from the checkpoint"
-            result = replace(result, notes=(*result.notes, note))
+            result = _noted(result, f"{counted(store.resumed, 'solve')} came from the checkpoint")
         if ranks.rank == 0 and output is not None:
             progress("writing", 0.0)
             result.write(output)
         if ranks.rank == 0 and store is not None:
             store.remove()
     return result
+
+
+def _shared(
+    job: "_Job", store: Checkpoint | None, jobs: int | None, ranks: Ranks, progress: Progress
+) -> Reduction:
+    """Every rank holds the whole problem, and takes its share of the solves."""
+    with open_pool(jobs, ranks, store) as pool:
+        return job.run(Engine(job.settings, pool, progress))
+
+
+def _distributed(
+    request: Request, store: Checkpoint | None, jobs: int | None, ranks: Ranks, progress: Progress
+) -> Reduction:
+    """Only rank 0 reads, unless the input is of a kind that is not split."""
+    cluster, job = Cluster(ranks), _Job.of(request) if ranks.rank == 0 else None
+    if kind := ranks.agree(job and job.kind_that_is_not_split):
+        note = (
+            f"--distribute serves RC and RLC subcircuits and matrices; with {kind}, every rank holds it all"
+        )
+        return _noted(_shared(job or _Job.of(request), store, jobs, ranks, progress), note)
+    release_freed_memory()
+    with open_pool(1) as pool:
+        if job is None:
+            cluster.follow()
+            return cast(Reduction, ranks.agree(None))
+        result = job.run(Engine(job.settings, pool, progress, cluster=cluster))
+    cluster.dismiss()
+    result = _noted(result, *cluster.notes)
+    parts = tuple(replace(x, quality=x.quality and replace(x.quality, evidence=list)) for x in result.parts)
+    ranks.agree(replace(result, parts=parts, _render=_elsewhere, _build_model=_elsewhere, _stand_ins=()))
+    return result
+
+
+def _elsewhere(*_: object) -> NoReturn:
+    raise InputError("with distribute, only rank 0 holds the netlist and the model")
+
+
+def _noted(result: Reduction, *notes: str) -> Reduction:
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def _load(request: Request) -> Input:
@@ -169,12 +191,61 @@ class _Job:
 
     request: Request
     loaded: Input
-    engine: Engine
+    settings: Settings
     one_model: bool
     band_notes: list[str]
+    hierarchy: Hierarchy | None
+    benches: Sequence[Bench]
+    outside: Sequence[Netlist]
 
-    def of_arrays(self) -> Reduction:
-        data, engine = self.loaded.data, self.engine
+    @classmethod
+    def of(cls, request: Request) -> "_Job":
+        one_model = request.output is not None and holds_one_model(Path(request.output))
+        loaded = _load(request)
+        benches = open_benches(request.bench, [loaded])
+        if benches and one_model:
+            raise InputError("--bench needs a netlist as the output, to put in the place of the original")
+        outside = [level for each in benches if (level := each.top_level())]
+        hierarchy = None
+        if isinstance(loaded.data, Netlist):
+            hierarchy = Hierarchy(under_benches(loaded.data, outside))
+        fmax, notes = request.fmax, []
+        if fmax is None:
+            fmax, origin = _band_top(hierarchy, outside)
+            notes.append(f"fmax is {quantity(fmax, 'Hz')}, from {origin}; --fmax sets it")
+        profile = request.profile or ("digital" if loaded.is_spef else "analog")
+        settings = Settings(fmax=fmax, profile=profile, **request.tuning)
+        decks = [hierarchy.netlist, *outside] if hierarchy else []
+        if settings.noise is None and any("noise" in x.card.keyword for deck in decks for x in deck.analyses):
+            settings = replace(settings, noise=True)
+        log.info("%s", settings)
+        return cls(request, loaded, settings, one_model, notes, hierarchy, benches, outside)
+
+    @property
+    def kind_that_is_not_split(self) -> str | None:
+        hierarchy, data = self.hierarchy, self.loaded.data
+        if self.settings.method == "paper" or self.benches:
+            return "--bench" if self.benches else "--method paper"
+        if hierarchy is None:
+            return None if isinstance(data, Descriptor) else "SPEF" if self.loaded.is_spef else "parameters"
+        netlist, bodies = hierarchy.netlist, hierarchy.order
+        if hierarchy.has_devices:
+            return "devices"
+        if netlist.analyses and hierarchy.contents[netlist.top].is_linear and not self.request.subckt:
+            return "a whole deck"
+        varies = netlist.statistics.declarations or any(
+            (x.defaults and x.elements.formulas) or x.elements.thermal for x in bodies
+        )
+        return "parameters" if varies and "*" not in self.request.fix else None
+
+    def run(self, engine: Engine) -> Reduction:
+        try:
+            return self._of_netlist(self.hierarchy, engine) if self.hierarchy else self._of_arrays(engine)
+        except SingularError as error:
+            raise InputError(f"{error} at every frequency", self.loaded.origin) from None
+
+    def _of_arrays(self, engine: Engine) -> Reduction:
+        data = self.loaded.data
         if isinstance(data, Spef):
             if self.one_model or self.request.subckt:
                 raise InputError(
@@ -199,10 +270,9 @@ class _Job:
                 )
         return self._of_model(model, f"{data.order:,} states", data.G.nnz + data.C.nnz, [])
 
-    def of_netlist(
-        self, hierarchy: Hierarchy, benches: Sequence[Bench], outside: Sequence[Netlist]
-    ) -> Reduction:
-        coverage = _coverage(hierarchy, self.engine.settings, self.request.fix, outside)
+    def _of_netlist(self, hierarchy: Hierarchy, engine: Engine) -> Reduction:
+        benches, outside = self.benches, self.outside
+        coverage = _coverage(hierarchy, engine.settings, self.request.fix, outside)
         files = self.loaded.files
         if not self.one_model:
             reducer = NetlistReducer(
@@ -210,13 +280,13 @@ class _Job:
             )
             if benches:
                 return reducer.on_benches(
-                    benches, self.engine, files, may_be_rough=self.request.profile != "analog"
+                    benches, engine, files, may_be_rough=self.request.profile != "analog"
                 )
-            return reducer.alone(self.engine, files)
+            return reducer.alone(engine, files)
         if self.request.keep:
             raise InputError("--keep needs a netlist as the output: a model has only its pins")
         body = hierarchy.only_subcircuit(self.request.subckt)
-        model, size = model_of_subcircuit(coverage, body, self.engine)
+        model, size = model_of_subcircuit(coverage, body, engine)
         return self._of_model(
             model, body.title, size, [*hierarchy.netlist.warnings, *variation_notes(hierarchy, [body])]
         )

@@ -79,10 +79,8 @@ class FullSystem:
         )
 
     def factor(self, s: complex, theta: Array) -> Factorization:
-        if s == 0 and self.system.conserved:
-            return self.pencil.factor_conserving(
-                self.system.conserved, self.matrix(0, theta), self.slope(0, theta)
-            )
+        if s == 0 and (conservation := self.pencil.conservation(self.slope(0, theta))):
+            return self.pencil.factor_conserving(self.matrix(0, theta), conservation)
         factorize = self.pencil.factorize if self.system.K is None else self._solver.factorize
         try:
             return factorize(self.matrix(s, theta))

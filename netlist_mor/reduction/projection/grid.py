@@ -66,7 +66,7 @@ def krylov_transient(
     factor, basis = pencil.factor(shift), Basis(F.shape[0], pool)
     duals = (pencil.L[k : k + 20].T.toarray() for k in range(0, pencil.L.shape[0], 20))
     reach = np.concatenate([column_lengths(F @ factor.solve(each, transposed=True)) for each in duals])
-    blocks, seen, lost, bounds = list[Array](), list[Array](), list[Array](), [np.inf]
+    blocks, seen, lost, bounds = list[Array](), list[Array](), list[Array](), list[float]()
     images, right = np.empty((0, 0)), pencil.B.toarray()
     while len(blocks) < _MOST_BLOCKS:
         blocks.append(factor.solve(right))
@@ -87,7 +87,7 @@ def krylov_transient(
             return KrylovTransient(blocks, signals[:, 1], outputs, slack)
         if not right.shape[1] or basis.size + width * _blocks_to_go(bounds) > most:
             break
-        progress("expanding", float(np.clip(1 - np.log(bounds[-1]) / np.log(bounds[1]), 0, 1)))
+        progress("expanding", float(np.clip(1 - np.log(bounds[-1]) / np.log(bounds[0]), 0, 1)))
     return None
 
 
@@ -126,7 +126,8 @@ def _drift(signals: Array, beyond: Array, lost: Array, size: float, shift: float
 
 
 def _blocks_to_go(bounds: list[float]) -> float:
-    """At the pace of the last three."""
-    if len(bounds) < 5:
+    """At the pace so far."""
+    if len(bounds) < 6:
         return 0.0
-    return float(np.log(bounds[-1]) / max(np.log(bounds[-4] / bounds[-1]) / 3, 1e-3))
+    pace = np.log(bounds[0] / min(bounds)) / (len(bounds) - 1)
+    return float(np.log(min(bounds)) / max(pace, 1e-3))
