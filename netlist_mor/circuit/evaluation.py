@@ -15,6 +15,8 @@ from netlist_mor.netlist.expression import Call, Expression
 from netlist_mor.netlist.flat import SourceLevels
 from netlist_mor.netlist.variation import Tolerance
 
+_RUN = 1024  # rows that are looked up at once
+
 
 @dataclass(frozen=True)
 class Evaluator:
@@ -68,37 +70,46 @@ class Evaluator:
         settled: Mapping[str, Expression] | None = None,
     ) -> tuple[Array, Array]:
         scope, symbols = self.scope, self.scope.symbols or NOMINAL
-        rows = list({**formulas, **tolerances})
-        known: dict[int, tuple[float, int] | Varies] = {}  # equal texts share one tree
-        results = []
-        for row in rows:
-            formula = formulas.get(row, 1.0)
-            result = None if row in tolerances else known.get(id(formula))
-            if result is None:
-                draws, line = symbols.draws, int(lines[row])
-                try:
-                    value = scope.resolve(formula, line, settled)
-                    if row in tolerances:
-                        value = self._spread(value, float(numbers[row]), tolerances[row], line)
-                    if symbols.draws > draws:
-                        symbols.credit(value, "K" if names is None else str(names[row]))
-                    result = symbols.factor(value)
-                except Varies as varies:
-                    result = varies
-                except InputError:
-                    if not scope.body.is_conditional(line):
-                        raise
-                    result = Varies("a value that cannot be worked out")  # the branch may not be taken
-                if symbols.draws == draws and row not in tolerances:
-                    known[id(formula)] = result
-            if isinstance(result, Varies):
-                self.kept[int(lines[row])], result = f"it depends on {result}", (1.0, 0)
-            results.append(result)
+        rows = [*formulas, *(row for row in tolerances if row not in formulas)]
+        keys = [*map(id, formulas.values()), *[0] * (len(rows) - len(formulas))]
+        results: list[tuple[float, int] | Varies] = []
+        known: dict[int, int] = {}  # equal texts share one tree, and one place in `results`
+
+        def place_of(row: int, key: int) -> int:
+            if key in known and row not in tolerances:
+                return known[key]
+            draws, line = symbols.draws, int(lines[row])
+            try:
+                value = scope.resolve(formulas.get(row, 1.0), line, settled)
+                if row in tolerances:
+                    value = self._spread(value, float(numbers[row]), tolerances[row], line)
+                if symbols.draws > draws:
+                    symbols.credit(value, "K" if names is None else str(names[row]))
+                results.append(symbols.factor(value))
+            except Varies as varies:
+                results.append(varies)
+            except InputError:
+                if not scope.body.is_conditional(line):
+                    raise
+                results.append(Varies("a value that cannot be worked out"))  # the branch may not be taken
+            if symbols.draws == draws and row not in tolerances:
+                known[key] = len(results) - 1
+            return len(results) - 1
+
+        places, at = np.empty(len(rows), int), np.array(rows, int)
+        for run in (slice(k, k + _RUN) for k in range(0, len(rows), _RUN)):
+            found = list(map(known.get, keys[run]))
+            places[run] = list(map(place_of, rows[run], keys[run])) if tolerances or None in found else found
+        reasons = [f"it depends on {each}" if isinstance(each, Varies) else "" for each in results]
+        stays = np.array(list(map(bool, reasons)), bool)[places]
+        self.kept.update(
+            zip(lines[at[stays]].tolist(), map(reasons.__getitem__, places[stays].tolist()), strict=True)
+        )
+        table = np.array([(1.0, 0) if isinstance(each, Varies) else each for each in results]).reshape(-1, 2)
         values, factors = numbers.copy(), np.zeros(len(numbers), np.int32)
-        table = np.array(results).reshape(-1, 2)
         with np.errstate(over="ignore", invalid="ignore"):
-            values[rows] *= table[:, 0]
-        factors[rows] = table[:, 1]
+            values[at] *= table[places, 0]
+        factors[at] = table[places, 1]
         return values, factors * (values != 0)
 
     def _spread(

@@ -1,5 +1,6 @@
 """Workers: MPI ranks, and threads inside each. SuperLU and BLAS release the interpreter lock."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -40,21 +41,31 @@ class Pool:
         return list(self.executor.map(task, items))
 
     def share(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """Each rank runs its share of the tasks, and gets all the results."""
+        """Each rank runs a fixed share of the tasks, and gets all the results."""
         items, size = list(items), self.ranks.size
         shares = self.ranks.exchange(self.map(task, items[self.ranks.rank :: size]), len(items))
         return [shares[index % size][index // size] for index in range(len(items))]
 
+    def hand_out(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """As `share`, for long tasks of unequal length: each goes to the next worker that falls free."""
+        items = list(items)
+        if self.ranks.size == 1 or len(items) <= self.workers:
+            return self.share(task, items)
+        with ThreadPoolExecutor(self.jobs) as threads:  # this thread stays free to talk
+            own = self.ranks.hand_out(lambda k: threads.submit(task, items[k]), len(items), self.jobs)
+        found = ChainMap(*self.ranks.exchange(own, len(items)))
+        return [found[k] for k in range(len(items))]
+
     def share_kept(
         self, task: Callable[[Item], list[Array]], items: Iterable[Item], key: Callable[[], str]
     ) -> list[list[Array]]:
-        """As `share`, through the checkpoint. `key` gives a digest of all that the results depend on."""
+        """As `hand_out`, through the checkpoint. `key` gives a digest of all that the results depend on."""
         if self.checkpoint is None:
-            return self.share(task, items)
+            return self.hand_out(task, items)
         name = key() if self.ranks.rank == 0 else ""
         results = self.ranks.agree(self.checkpoint.load(name) if name else None)
         if results is None:
-            results = self.share(task, items)
+            results = self.hand_out(task, items)
             if name:
                 self.checkpoint.save(name, results)
         return results

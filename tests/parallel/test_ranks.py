@@ -232,3 +232,29 @@ def test_a_killed_run_resumes(write, text):
     assert "from the checkpoint" in str(resumed)
     assert not folder.exists()
     np.testing.assert_array_equal(resumed(1e9), netlist_mor.reduce(path, output, jobs=1)(1e9))
+
+
+UNEVEN = """
+import sys, time
+from pathlib import Path
+import numpy as np
+from mpi4py import MPI
+from netlist_mor.parallel.pool import open_pool
+from netlist_mor.parallel.ranks import Ranks
+
+def task(k):
+    if k == int(sys.argv[1]):  # lasts until the other ranks have done all the rest
+        while len(list(Path().glob("done*"))) < 11:
+            time.sleep(0.01)
+    Path(f"done{k}").touch(exist_ok=False)
+    return np.full((300, 50), k, order="F")
+
+with open_pool(1, Ranks(MPI.COMM_WORLD)) as pool:
+    assert [set(each.ravel()) for each in pool.hand_out(task, range(12))] == [{k} for k in range(12)]
+"""
+
+
+@pytest.mark.parametrize(("ranks", "slow"), [(2, 0), (3, 1)])
+def test_tasks_go_to_the_ranks_that_are_free(write, mpiexec, ranks, slow):
+    done = mpiexec("-n", ranks, sys.executable, write(UNEVEN, "uneven.py"), slow)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -173,7 +173,7 @@ class Judge:
     def _run_all(self, blocks: Sequence[NetlistText]) -> list[list[_Printout]]:
         keys, count = [_circuit(block) for block in blocks], len(self.benches)
         new = {key: block for key, block in zip(keys, blocks, strict=True) if key not in self._runs}
-        runs = self.pool.share(
+        runs = self.pool.hand_out(
             lambda job: job[1].run(job[0], _PATIENCE * self.seconds + _GRACE_SECONDS),
             [(block, bench) for block in new.values() for bench in self.benches],
         )

@@ -182,7 +182,7 @@ class _Deck:
         block = SignalBlock(system, self._terminals, self._inputs, range(outputs), self.ranges, terms)
         if len(block) > WORTHWHILE * size:
             raise NoModel(NOT_CHEAPER)
-        checked = self.engine.pool.share(self._checked, self.interpolation.checks)
+        checked = self.engine.pool.hand_out(self._checked, self.interpolation.checks)
         error, measure = max(checked or self._measured)
         method = "projection on the deck's own response"
         quality = Quality(
