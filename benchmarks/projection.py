@@ -15,7 +15,7 @@ from common import corpus_file, generate, in_turns, process
 from netlist_mor.accuracy.measures import Baseline, ErrorSpec
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.numerics import pencil as pencils
-from netlist_mor.numerics.solvers import Factorization, superlu
+from netlist_mor.numerics.solvers import Factorization, Solver
 from netlist_mor.parallel.pool import SERIAL, open_pool
 from netlist_mor.parsers.formats import load
 from netlist_mor.parsers.spice.reader import parse_netlist
@@ -143,7 +143,7 @@ def with_floor(source: str) -> None:
 
         return wrapper
 
-    superlu.splu, Factorization.solve = timed(superlu.splu), timed(Factorization.solve)
+    Solver.factorize, Factorization.solve = timed(Solver.factorize), timed(Factorization.solve)
     main(["reduce", source, "-o", f"{source}.small.sp", "--quiet"])
     floor = reached = 0.0
     for start, stop in sorted(spans):

@@ -2,8 +2,8 @@
 
 python benchmarks/run.py [SECTION...]
 
-It needs the extras [bench,mpi]. The variable CORPUS names a folder of public benchmark files, and NGSPICE_NEW
-a second ngspice; what needs them is skipped otherwise. All sections together take about 45 minutes.
+It needs the extras [bench,cluster]. The variable CORPUS names a folder of public benchmark files, and
+NGSPICE_NEW a second ngspice; what needs them is skipped otherwise. All sections together take about an hour.
 """
 
 import bz2
@@ -19,6 +19,7 @@ import fitting
 import parametric
 import projection
 import scaling
+import solvers
 import stats
 from common import corpus_file, generate, in_turns, process
 
@@ -78,6 +79,10 @@ def extractions() -> None:
 
 SECTIONS = {
     "start": start,
+    "released": solvers.against_the_release,
+    "back-ends": solvers.back_ends,
+    "distribute": solvers.distributed,
+    "largest-mesh": solvers.ten_million,
     "parsing": projection.parsing,
     "pymor": projection.against_pymor,
     "floor": projection.against_the_floor,

@@ -101,7 +101,7 @@ def threads_and_ranks() -> None:
 
 
 def large_mesh() -> None:
-    workers("parametric sampling", 100, rounds=4)
+    workers("parametric sampling", 79, rounds=4)  # 160,000 nodes
 
 
 def ten_times() -> None:

@@ -337,6 +337,7 @@ def random_grid(side: int = 30, variables: int = 4) -> str:
 CIRCUITS: dict[str, Callable[[], str]] = {
     "bus": bus,
     "mesh": mesh,
+    "stack": stack,
     "supply": supply,
     "supply_pair": supply_pair,
     "rc_pair": rc_pair,
@@ -347,6 +348,7 @@ CIRCUITS: dict[str, Callable[[], str]] = {
     "spef": spef,
     "channel": channel,
     "grid_deck": grid_deck,
+    "chip_deck": chip_deck,
     "random_tree": random_tree,
 }
 

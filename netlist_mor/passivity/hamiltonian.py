@@ -103,7 +103,7 @@ def multishift_crossings(model: StateSpace, gamma: float, bands: Sequence[Band],
     waiting = _first_bands(bands, sizes)
     estimates, doubts = [np.empty(0)], [np.empty(0)]
     while waiting:
-        results = pool.share(search, waiting)
+        results = pool.hand_out(search, waiting)
         estimates += [each for each, _, _ in results]
         doubts += [each for _, each, _ in results]
         waiting = [band for _, _, rest in results for band in rest]

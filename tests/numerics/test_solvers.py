@@ -28,10 +28,11 @@ def back_end(request, monkeypatch, caplog):
     if request.param == "pardiso":
         require_mkl()
     monkeypatch.setenv("NETLIST_MOR_SOLVER", request.param)
-    for module in (pencils, solvers, nodal, pardiso, rslab):
+    for module in (pencils, solvers, nodal):
         monkeypatch.setattr(module, "LARGE", 1)
     for module in (pardiso, rslab):
         monkeypatch.setattr(module, "THIN", 0)
+        monkeypatch.setattr(module, "is_heavy", lambda *_: True)
     caplog.set_level(logging.INFO, "netlist_mor")
     return request.param
 

@@ -13,6 +13,14 @@ LARGE = 10_000
 THIN = 12
 """Nor is anything faster on factors with fewer entries for each unknown, as those of a line or a tree."""
 
+_TREE = 3.3  # entries of the matrix for each unknown: a tree has 3
+
+
+def is_heavy(matrix: Sparse, analysis: Analysis) -> bool:
+    """Whether a supernodal solver may pay."""
+    size = matrix.shape[0]
+    return size >= LARGE and matrix.nnz > _TREE * size and "thin" not in analysis
+
 
 class LU(Protocol):
     """The factors of a matrix. `nnz` counts the entries of both, which tells the time of a solve."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from netlist_mor.arrays import Array, Sparse
 from netlist_mor.numerics.solvers import mkl
-from netlist_mor.numerics.solvers.interface import LARGE, LU, THIN, Analysis
+from netlist_mor.numerics.solvers.interface import LU, THIN, Analysis, is_heavy
 
 _GIVEN, _RETURNED = 1, 2
 
@@ -35,8 +35,8 @@ class _Factors:
 
 def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | None:
     size = matrix.shape[0]
-    is_suited = definite and size >= LARGE and matrix.nnz < 2**31 and "thin" not in analysis
-    if not is_suited or not matrix.diagonal().all() or (library := mkl.library()) is None:
+    is_suited = definite and is_heavy(matrix, analysis) and matrix.nnz < 2**31 and matrix.diagonal().all()
+    if not is_suited or (library := mkl.library()) is None:
         return None
     kind = mkl.DEFINITE if (matrix.diagonal().real > 0).all() else mkl.SYMMETRIC
     kind = mkl.COMPLEX_SYMMETRIC if np.iscomplexobj(matrix.data) else kind

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from netlist_mor.arrays import Array, Sparse
-from netlist_mor.numerics.solvers.interface import LARGE, LU, THIN, Analysis
+from netlist_mor.numerics.solvers.interface import LU, THIN, Analysis, is_heavy
 
 _SETTINGS = {"threads": 1, "solve_par_min_work": 2**62}  # the threads are the pool's to spend
 _ANALYSIS_BYTES = 100  # for each entry
@@ -33,7 +33,7 @@ class _Factors:
 
 def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | None:
     size = matrix.shape[0]
-    if not definite or size < LARGE or "thin" in analysis:
+    if not definite or not is_heavy(matrix, analysis):
         return None
     rslab, process = _library()
     if rslab is None or process != os.getpid():  # after a fork, it would wait for threads that are gone
