@@ -80,7 +80,6 @@ def extractions() -> None:
 SECTIONS = {
     "start": start,
     "released": solvers.against_the_release,
-    "back-ends": solvers.back_ends,
     "distribute": solvers.distributed,
     "largest-mesh": solvers.ten_million,
     "parsing": projection.parsing,

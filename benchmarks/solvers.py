@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common import Process, command, corpus_file, generate, process
 
-RELEASE = "ee53867"
+RELEASE, ROUNDS = "ee53867", 2
 DEFAULT = "rslab"  # what an install with no extra uses
 
 
@@ -48,17 +48,14 @@ def against_the_release() -> None:
         for part in ("parsers", "emitters"):
             shutil.move(Path(folder, part), Path(folder, "netlist_mor"))
         for name, text in inputs().items():
-            old = reduced(text, PYTHONPATH=folder)
-            print(f"{name}\n  {RELEASE}: {figures(old)}", flush=True)
-            for back_end in (DEFAULT, "pardiso"):
-                new = reduced(text, NETLIST_MOR_SOLVER=back_end)
-                print(f"  {back_end}: {figures(new)}: {old.seconds / new.seconds:.1f}x", flush=True)
-
-
-def back_ends() -> None:
-    for name, text in inputs().items():
-        runs = {each: reduced(text, NETLIST_MOR_SOLVER=each) for each in ("superlu", "rslab", "pardiso")}
-        print(name, *(f"  {each}: {figures(done)}" for each, done in runs.items()), sep="\n", flush=True)
+            ways = {RELEASE: {"PYTHONPATH": folder}} | {
+                x: {"NETLIST_MOR_SOLVER": x} for x in (DEFAULT, "pardiso", "superlu")
+            }
+            rounds = [{way: reduced(text, **each) for way, each in ways.items()} for _ in range(ROUNDS)]
+            best = {way: min((each[way] for each in rounds), key=lambda x: x.seconds) for way in ways}
+            print(name)
+            for way, done in best.items():
+                print(f"  {way}: {figures(done)}: {best[RELEASE].seconds / done.seconds:.1f}x", flush=True)
 
 
 def ten_million() -> None:

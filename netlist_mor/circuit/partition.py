@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress, count
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def port_mask(netlist: Netlist, body: Body, flat: FlatBody, named: Iterable[int]
     shared = netlist.global_nodes | {"gnd!", "ground", "gnd"}  # ground in some simulators
     added = flat.circuit.node_names[len(body.nodes) : len(body.nodes) + len(netlist.global_nodes)].tolist()
     is_port[[len(body.nodes) + k for k, name in enumerate(added) if name.lower() in shared]] = True
-    is_port[[body.node_index[name] for name in shared if name in body.node_index]] = True
+    is_port[list(compress(count(), map(shared.__contains__, map(str.lower, body.nodes))))] = True
     is_port[0] = False
     return is_port
 

@@ -107,6 +107,8 @@ class Basis:
 
 def column_lengths(block: Array, rows: Rows = ALL_ROWS) -> Array:
     """As `np.linalg.norm(block, axis=0)`, without its copy of the block."""
+    if np.iscomplexobj(block) and block.flags.c_contiguous:
+        return np.asarray(np.hypot(*column_lengths(block.view(float), rows).reshape(-1, 2).T))
     parts = (block.real, block.imag) if np.iscomplexobj(block) else (block,)
     return np.asarray(np.sqrt(rows.total(np.sum([np.einsum("ij,ij->j", x, x) for x in parts], axis=0))))
 

@@ -8,7 +8,7 @@ import contextlib
 import hashlib
 import time
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -43,9 +43,12 @@ class Checkpoint:
         """The number of results that were taken up."""
         self._start = time.monotonic() + after
 
-    def load(self, key: str) -> list[list[Array]] | None:
+    def load(self, key: Callable[[], str]) -> list[list[Array]] | None:
+        """A `key` is slow to find, and most runs need none."""
+        if not self.folder.is_dir():
+            return None
         try:
-            with np.load(self.folder / f"{_PREFIX}{key}.npz", allow_pickle=False) as arrays:
+            with np.load(self.folder / f"{_PREFIX}{key()}.npz", allow_pickle=False) as arrays:
                 counts = enumerate(arrays["counts"].tolist())
                 results = [[arrays[f"{item}_{k}"] for k in range(count)] for item, count in counts]
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
@@ -53,7 +56,7 @@ class Checkpoint:
         self.resumed += len(results)
         return results
 
-    def save(self, key: str, results: Sequence[Sequence[Array]]) -> None:
+    def save(self, key: Callable[[], str], results: Sequence[Sequence[Array]]) -> None:
         if time.monotonic() < self._start:
             return
         arrays = {
@@ -63,7 +66,7 @@ class Checkpoint:
         with contextlib.suppress(OSError):
             self.folder.mkdir(exist_ok=True)
             np.savez(draft, allow_pickle=False, counts=[len(result) for result in results], **arrays)
-            draft.replace(self.folder / f"{_PREFIX}{key}.npz")
+            draft.replace(self.folder / f"{_PREFIX}{key()}.npz")
 
     def remove(self) -> None:
         """Only our own files go."""

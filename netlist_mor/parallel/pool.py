@@ -62,12 +62,12 @@ class Pool:
         """As `hand_out`, through the checkpoint. `key` gives a digest of all that the results depend on."""
         if self.checkpoint is None:
             return self.hand_out(task, items)
-        name = key() if self.ranks.rank == 0 else ""
-        results = self.ranks.agree(self.checkpoint.load(name) if name else None)
+        is_first = self.ranks.rank == 0
+        results = self.ranks.agree(self.checkpoint.load(key) if is_first else None)
         if results is None:
             results = self.hand_out(task, items)
-            if name:
-                self.checkpoint.save(name, results)
+            if is_first:
+                self.checkpoint.save(key, results)
         return results
 
 

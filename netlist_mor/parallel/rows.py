@@ -21,7 +21,7 @@ class Rows:
     def largest(self, part: Array) -> Array:
         return part
 
-    def times(self, matrix: Sparse, block: Array) -> Array:
+    def times(self, matrix: "Sparse | sparse.csr_array[Any]", block: Array) -> Array:
         """These rows of a product, from these rows of both."""
         return np.asarray(matrix @ block)
 
@@ -53,7 +53,7 @@ class SplitRows(Rows):
     def largest(self, part: Array) -> Array:
         return np.asarray(np.max(self.ranks.exchange(part, ("largest", part.shape)), axis=0))
 
-    def times(self, matrix: Sparse, block: Array) -> Array:
+    def times(self, matrix: "Sparse | sparse.csr_array[Any]", block: Array) -> Array:
         parts = self.ranks.swap([block[each] for each in self._asked])
         parts[self.ranks.rank] = block
         return np.asarray(matrix @ np.concatenate(parts))

@@ -78,7 +78,7 @@ class Factorization:
         if self._matrix is None:
             solution = solve(right)
             return solution, 0.0 if np.isfinite(solution).all() else np.inf
-        times = partial(self._rows.times, cast(Sparse, self._matrix.T) if transposed else self._matrix)
+        times = partial(self._rows.times, self._matrix.T if transposed else self._matrix)
         return refined(solve, times, right, partial(backward_error, self._rows, self._sizes[transposed]))
 
     @cached_property

@@ -16,7 +16,9 @@ from scipy import sparse
 from netlist_mor.arrays import Array, Sparse
 from netlist_mor.numerics.solvers.interface import LU, THIN, Analysis, is_heavy
 
-_SETTINGS = {"threads": 1, "solve_par_min_work": 2**62}  # the threads are the pool's to spend
+_SETTINGS = {"threads": 1, "solve_par_min_work": 2**62, "race_candidates": ["amf"]}
+"""The threads are the pool's to spend. On meshes, minimum fill beats the other cheap orderings."""
+
 _ANALYSIS_BYTES = 100  # for each entry
 
 
@@ -49,8 +51,10 @@ def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | Non
             return None
         _reserve(symbolic.estimate_memory()["transient_peak_bytes"] * matrix.dtype.itemsize // 8)
         return _Factors(symbolic.factor(lower), matrix.dtype, 2 * symbolic.factor_nnz)
-    except (RuntimeError, ValueError):
-        return None
+    except BaseException as error:
+        if isinstance(error, RuntimeError | ValueError) or type(error).__name__ == "PanicException":
+            return None
+        raise
 
 
 @cache

@@ -41,7 +41,7 @@ class Cluster:
     def notes(self) -> list[str]:
         split = f"the {self._split:,} unknowns were split by rows over {counted(self.ranks.size, 'rank')}"
         notes = [f"--distribute: rank 0 worked alone on {what}" for what in self._whole]
-        return [split, *notes] if self._split else notes or ["--distribute: nothing was projected"]
+        return [split, *notes] if self._split else notes or ["--distribute: rank 0 found no network to split"]
 
     def run(
         self, method: Method[Result], make: Callable[[], Pencil], pool: Pool, progress: Progress

@@ -26,7 +26,7 @@ from netlist_mor.reporting.progress import Progress, log, silent
 
 _MOST_PORTS, _MOST_VECTORS = 64, 600
 _MOST_BLOCKS, _PATIENCE = 40, 14  # a band far above the slowest pole is cheaper from several points
-_BASIS_SHARE, _COMPRESSION_SHARES = 0.1, (0.7, 0.45)  # of the tolerance
+_BASIS_SHARE, _COMPRESSION_SHARES = 0.1, (0.85, 0.65, 0.45)  # of the tolerance
 _DEFLATION = 1e-11
 _SHOWN = 32  # frequencies in the charts
 
@@ -87,16 +87,16 @@ def _residuals(pencil: Pencil, pool: Pool) -> Iterator[Residual]:
         return found[0][0]
 
     small_g, small_c, small_b = np.empty((0, 0)), np.empty((0, 0)), np.empty((0, pencil.B.shape[1]))
-    block, _, start_lost = basis.new_in(solve(pencil.B.toarray()))
+    block, weighted, _, start_lost = basis.new_in(solve(pencil.B.toarray()))
     lost, rounding = np.empty(0), 0.0
     while block.shape[1]:
         basis.blocks.append(block)
         stored = rows.times(pencil.C, block)
-        small_g, small_c = basis.bordered(small_g, basis.weighted(block)), basis.bordered(small_c, stored)
+        small_g, small_c = basis.bordered(small_g, weighted), basis.bordered(small_c, stored)
         small_b = np.vstack([small_b, rows.total((pencil.B.T @ block).T)])
         # G has a diagonal of at most 1, so this is what cancels in the energy of a vector.
         rounding = max(rounding, 4 * np.finfo(float).eps * float(column_lengths(block, rows).max()) ** 2)
-        block, onward, dropped = basis.new_in(solve(stored))
+        block, weighted, onward, dropped = basis.new_in(solve(stored))
         lost = np.append(lost, dropped)
         system = ProjectedSystem(small_g, small_c, small_b, small_b.T, pencil.omega, has_real_poles=True)
         yield Residual(system, onward, start_lost, lost, rounding)
@@ -107,7 +107,7 @@ class _Blocks:
 
     def __init__(self, pencil: Pencil) -> None:
         self.blocks: list[Array] = []
-        self.weighted, self._total = partial(pencil.rows.times, pencil.G), pencil.rows.total
+        self._weighted, self._total = partial(pencil.rows.times, pencil.G), pencil.rows.total
 
     def bordered(self, matrix: Array, product: Array) -> Array:
         """The symmetric `matrix`, with the rows and columns of the last block."""
@@ -115,31 +115,30 @@ class _Blocks:
         corner = (columns[old:] + columns[old:].T) / 2
         return np.block([[matrix, columns[:old]], [columns[:old].T, corner]])
 
-    def new_in(self, vectors: Array) -> tuple[Array, Array, Array]:
-        """What is new in `vectors`, orthonormal; their coordinates in that; and the lengths they lose."""
+    def new_in(self, vectors: Array) -> tuple[Array, Array, Array, Array]:
+        """What is new in `vectors`, and G times that; their coordinates in it; and the lengths they lose."""
         vectors = np.ascontiguousarray(vectors)
-        lengths = self._lengths(vectors)
-        rest = self._without(vectors)
+        weighted = self._weighted(vectors)
+        lengths = self._lengths(vectors, weighted)
+        rest = self._without(vectors, weighted)
         new = rest / np.where(lengths > 0, lengths, 1)
         for is_last in (False, True):
             # The first pass only stretches what the Gram matrix cannot resolve; the second one judges it.
-            squares, directions = np.linalg.eigh(self._total(new.T @ self.weighted(new)))
+            squares, directions = np.linalg.eigh(self._total(new.T @ self._weighted(new)))
             floor = max(1e-14 * squares[-1], _DEFLATION**2)
             is_kept = squares > 1e-4 if is_last else squares < np.inf
             new = new @ (directions[:, is_kept] / np.sqrt(np.maximum(squares[is_kept], floor)))
-            new = new if is_last else self._without(new)
-        coordinates = self._total(new.T @ self.weighted(rest))
+            new = new if is_last or not self.blocks else self._without(new, self._weighted(new))
+        weighted = self._weighted(new)
+        coordinates = self._total(weighted.T @ rest)
         rest -= new @ coordinates
-        return new, coordinates, self._lengths(rest)
+        return new, weighted, coordinates, self._lengths(rest, self._weighted(rest))
 
-    def _without(self, vectors: Array) -> Array:
+    def _without(self, vectors: Array, weighted: Array) -> Array:
         """In place."""
-        weighted = self.weighted(vectors) if self.blocks else vectors
         for each in self.blocks:
             vectors -= each @ self._total(each.T @ weighted)
         return vectors
 
-    def _lengths(self, vectors: Array) -> Array:
-        return np.asarray(
-            np.sqrt(np.abs(self._total(np.einsum("ij,ij->j", vectors, self.weighted(vectors)))))
-        )
+    def _lengths(self, vectors: Array, weighted: Array) -> Array:
+        return np.asarray(np.sqrt(np.abs(self._total(np.einsum("ij,ij->j", vectors, weighted)))))

@@ -32,7 +32,7 @@ def moment_blocks(
     pencil: Pencil, factor: Factorization, start: Array, *, transposed: bool = False
 ) -> Iterator[Array]:
     """Orthonormal blocks of span{R, AR, …} for R = `start` and A = (G + sC)⁻¹C, with deflation."""
-    C, rows, found = pencil.C.T.tocsc() if transposed else pencil.C, pencil.rows, list[Array]()
+    C, rows, found = pencil.C.T if transposed else pencil.C, pencil.rows, list[Array]()
     solve = partial(factor.solve, transposed=transposed)
     solves: Iterator[Solve] = chain([np.asarray], repeat(solve))  # `start` is solved already
     for block, _ in arnoldi([start], solves, partial(rows.times, C), partial(_new_directions, found, rows)):
