@@ -16,9 +16,10 @@ from scipy import sparse
 from netlist_mor.arrays import Array, Sparse
 from netlist_mor.numerics.solvers.interface import LU, THIN, Analysis, is_heavy
 
-_SETTINGS = {"threads": 1, "solve_par_min_work": 2**62, "race_candidates": ["amf"]}
+_SETTINGS = {"threads": 1, "solve_par_min_work": 2**62, "race_candidates": ["amf"], "race_assumed_workers": 1}
 """The threads are the pool's to spend. On meshes, minimum fill beats the other cheap orderings."""
 
+_DISSECTION = 400_000  # operations for each unknown, above which nested dissection repays its own time
 _ANALYSIS_BYTES = 100  # for each entry
 
 
@@ -44,7 +45,9 @@ def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | Non
     try:
         if "rslab" not in analysis:
             _reserve(_ANALYSIS_BYTES * lower.nnz)
-            analysis["rslab"] = rslab.analyze(lower, path="ldlt", **_SETTINGS)
+            analysis["rslab"] = rslab.analyze(
+                lower, path="ldlt", race_nd_min_work=_DISSECTION * size, **_SETTINGS
+            )
         symbolic = analysis["rslab"]
         if 2 * symbolic.factor_nnz < THIN * size:
             analysis["thin"] = True
