@@ -49,7 +49,7 @@ def against_the_release() -> None:
             shutil.move(Path(folder, part), Path(folder, "netlist_mor"))
         for name, text in inputs().items():
             ways = {RELEASE: {"PYTHONPATH": folder}} | {
-                x: {"NETLIST_MOR_SOLVER": x} for x in (DEFAULT, "pardiso", "superlu")
+                x: {"NETLIST_MOR_SOLVER": x} for x in (DEFAULT, "pardiso")
             }
             rounds = [{way: reduced(text, **each) for way, each in ways.items()} for _ in range(ROUNDS)]
             best = {way: min((each[way] for each in rounds), key=lambda x: x.seconds) for way in ways}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -137,15 +138,24 @@ def search(
 
 
 def _smallest(trial: Callable[[int], Candidate], most: int, target: float) -> tuple[int, Candidate]:
-    """The least count up to `most` whose trial is within `target`, by growth and then bisection."""
-    tried, low, high = cache(trial), -1, 0
-    counts = [high]
-    while tried(high).error > target:
-        if high >= most:
-            return min(
-                ((count, tried(count)) for count in counts), key=lambda item: item[1].shortfall(target)
-            )
-        low, high = high, min(most, high + max(4, high // 2))
-        counts.append(high)
-    count = least_within(lambda count: tried(count).error <= target, low, high, slack=100)
-    return count, tried(count)
+    """The least count up to `most` whose trial is within `target`, by growth and then bisection.
+
+    Rounding makes some large models unstable, so at first only their errors are looked at.
+    """
+    tried, counts = cache(trial), [0]
+    while counts[-1] < most:
+        counts.append(min(most, counts[-1] + max(4, counts[-1] // 2)))
+
+    def is_close(count: int) -> bool:
+        return bool(tried(count).errors.max() <= target)
+
+    def is_good(count: int) -> bool:
+        return tried(count).error <= target
+
+    for is_within in (is_close, is_good):
+        for low, high in pairwise([-1, *counts]):
+            if is_within(high):
+                if is_good(count := least_within(is_within, low, high, slack=100)):
+                    return count, tried(count)
+                break
+    return min(((count, tried(count)) for count in counts), key=lambda item: item[1].shortfall(target))
