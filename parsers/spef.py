@@ -13,7 +13,7 @@ from netlist_mor.errors import InputError
 from netlist_mor.netlist.spef import Sensitivities, Spef, SpefNet, SpefParameter, Unread
 from netlist_mor.parsers.files import Input, OpenFile
 from netlist_mor.parsers.spef_plain import read_plain_nets
-from netlist_mor.parsers.spef_tables import SECTIONS, Couplings, SpefTables, by_section
+from netlist_mor.parsers.spef_tables import SECTIONS, CouplingPairs, SpefTables, by_section
 from netlist_mor.parsers.spef_text import (
     ATTRIBUTES,
     DECIMAL,
@@ -76,7 +76,7 @@ class _SpefParser:
             np.array(self._sensitivities[section]).reshape(len(table), len(self._parameters))
             for section, table in zip(SECTIONS, tables, strict=True)
         ]
-        couplings = Couplings(capacitors)
+        couplings = CouplingPairs(capacitors)
         slopes[1] = couplings.slopes(capacitors[:, 2], slopes[1]) if self._parameters else slopes[1]
         corners = [found.elements(corner) for corner in (1, 2) if any(found.extremes.values())]
         variation = Sensitivities(tuple(self._parameters.values()), (slopes[0], slopes[1], slopes[2]))

@@ -42,7 +42,7 @@ class SpefTables:
         return tables
 
 
-class Couplings:
+class CouplingPairs:
     """A coupling that both of its nets list is one capacitor: the mean of what they say.
 
     Which rows belong together is found once, and serves every corner and the sensitivities.

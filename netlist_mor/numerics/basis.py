@@ -6,7 +6,7 @@ import numpy as np
 
 from netlist_mor.arrays import Array
 from netlist_mor.parallel.pool import SERIAL, Pool
-from netlist_mor.parallel.rows import ALL_ROWS, Rows
+from netlist_mor.parallel.rows import ALL_ROWS, HeldRows
 
 DEFLATION = 1e-10
 """A direction is dropped when less than this share of it is new."""
@@ -22,7 +22,7 @@ class Basis:
     `rows` that are held here.
     """
 
-    def __init__(self, length: int, pool: Pool = SERIAL, rows: Rows = ALL_ROWS) -> None:
+    def __init__(self, length: int, pool: Pool = SERIAL, rows: HeldRows = ALL_ROWS) -> None:
         self.size, self._rows, self._most = 0, rows, int(rows.total(np.array(length)))
         self._store = np.empty((length, 0), order="F")
         self._pool = pool
@@ -105,7 +105,7 @@ class Basis:
         return self._rows.total(sum(self._pool.share(term, self._slabs), np.zeros(shape)))
 
 
-def column_lengths(block: Array, rows: Rows = ALL_ROWS) -> Array:
+def column_lengths(block: Array, rows: HeldRows = ALL_ROWS) -> Array:
     """As `np.linalg.norm(block, axis=0)`, without its copy of the block."""
     if np.iscomplexobj(block) and block.flags.c_contiguous:
         return np.asarray(np.hypot(*column_lengths(block.view(float), rows).reshape(-1, 2).T))

@@ -48,7 +48,7 @@ def is_semidefinite(matrix: Sparse, weights: Array | None = None) -> bool:
 
 
 @dataclass(frozen=True)
-class Conservation:
+class DcLimit:
     """Gives the limit s → 0 where G is singular: pin one unknown for each null vector in `N`, solve, and
     move along N until `stored` x = 0. `capacity` is `stored` N.
     """
@@ -58,8 +58,8 @@ class Conservation:
     stored: Sparse
     capacity: Sparse
 
-    def of_rows(self, rows: Array) -> "Conservation":
-        return Conservation(self.pins[rows], self.N[rows], self.stored[:, rows], self.capacity)
+    def of_rows(self, rows: Array) -> "DcLimit":
+        return DcLimit(self.pins[rows], self.N[rows], self.stored[:, rows], self.capacity)
 
 
 class Pencil:
@@ -148,7 +148,7 @@ class Pencil:
             matrix, definite=self.has_real_poles, currents=self.currents if is_rlc else None
         )
 
-    def conservation(self, C: Sparse | None = None) -> Conservation | None:
+    def conservation(self, C: Sparse | None = None) -> DcLimit | None:
         """With `C`, in our scaling, in the place of our own."""
         if not (conserved := self._system.conserved):
             return None
@@ -161,11 +161,11 @@ class Pencil:
         capacity = stored @ N
         # A loop of perfectly coupled inductors, or a node with no capacitance, stores nothing.
         diagonal = capacity.diagonal()
-        return Conservation(
+        return DcLimit(
             pins, N, stored, (capacity + sparse.diags_array(1e-14 * diagonal + (diagonal == 0))).tocsc()
         )
 
-    def factor_conserving(self, G: Sparse, kept: Conservation) -> Factorization:
+    def factor_conserving(self, G: Sparse, kept: DcLimit) -> Factorization:
         inner, total = factorize(kept.capacity), self.rows.total
         pinned = self.factorize((G + self.rows.diagonal(kept.pins)).tocsc())
         pinned.finish = lambda x: x - kept.N @ inner.solve(total(kept.stored @ x))

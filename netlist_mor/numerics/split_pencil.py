@@ -7,14 +7,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from netlist_mor.arrays import Array, Sparse
-from netlist_mor.numerics.pencil import Conservation, Pencil
+from netlist_mor.numerics.pencil import DcLimit, Pencil
 from netlist_mor.numerics.solvers import Factorization, cluster
 from netlist_mor.parallel.ranks import Ranks
 from netlist_mor.parallel.rows import SplitRows
 
 
 @dataclass(frozen=True)
-class Share:
+class PencilRows:
     """One rank's rows of a passive, reciprocal pencil. The columns of G and C are the unknowns `used`."""
 
     omega: float
@@ -25,10 +25,10 @@ class Share:
     C: Sparse
     B: Sparse
     currents: Array
-    conservation: Conservation | None
+    conservation: DcLimit | None
 
 
-def shares_of(pencil: Pencil, count: int) -> list[Share]:
+def shares_of(pencil: Pencil, count: int) -> list[PencilRows]:
     """Neighbours go to one rank as far as they can, so that little must be sent for a product."""
     assert pencil.currents is not None
     order = reverse_cuthill_mckee((abs(pencil.G) + abs(pencil.C)).tocsc(), symmetric_mode=True)
@@ -42,7 +42,9 @@ def shares_of(pencil: Pencil, count: int) -> list[Share]:
         G, C, B = rows[0][:, used], rows[1][:, used], pencil.B[own]
         kept = conservation and conservation.of_rows(own)
         shares.append(
-            Share(pencil.omega, pencil.is_symmetric, starts, place[used], G, C, B, pencil.currents[own], kept)
+            PencilRows(
+                pencil.omega, pencil.is_symmetric, starts, place[used], G, C, B, pencil.currents[own], kept
+            )
         )
     return shares
 
@@ -60,14 +62,14 @@ class SplitPencil(Pencil):
 
     rows: SplitRows
 
-    def __init__(self, share: Share, ranks: Ranks) -> None:
+    def __init__(self, share: PencilRows, ranks: Ranks) -> None:
         self.rows, self._conservation = SplitRows(ranks, share.starts, share.used), share.conservation
         self.omega, self.order, self.currents = share.omega, self.rows.order, share.currents
         self.G, self.C, self.B, self.L = share.G, share.C, share.B, share.B.T.tocsc()
         self.is_symmetric = self.has_real_poles = share.is_symmetric
         self.is_dissipative = self.is_collocated = True
 
-    def conservation(self, C: Sparse | None = None) -> Conservation | None:
+    def conservation(self, C: Sparse | None = None) -> DcLimit | None:
         return self._conservation
 
     def factorize(self, matrix: Sparse) -> Factorization:

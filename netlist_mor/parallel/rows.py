@@ -9,7 +9,7 @@ from netlist_mor.arrays import Array, Sparse
 from netlist_mor.parallel.ranks import Ranks
 
 
-class Rows:
+class HeldRows:
     """All the rows."""
 
     shares = 1
@@ -30,10 +30,10 @@ class Rows:
         return sparse.diags_array(entries, format="csc")
 
 
-ALL_ROWS = Rows()
+ALL_ROWS = HeldRows()
 
 
-class SplitRows(Rows):
+class SplitRows(HeldRows):
     """Rank k holds the rows from `starts[k]` up to `starts[k + 1]`. All ranks must make the same calls.
 
     The columns of a matrix are the unknowns `used`, which rise and include this rank's own.

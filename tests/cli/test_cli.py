@@ -207,5 +207,5 @@ def test_verbose_says_what_was_chosen_and_why(write):
     )
     assert silent == ""
     assert "the dialect is ngspice, because of .control" in once
-    assert "superlu" not in once
-    assert "superlu factorised" in twice
+    assert once.count("superlu factorises") == 1
+    assert "vectors: error under" in twice and "vectors: error under" not in once

@@ -24,7 +24,7 @@ from netlist_mor.numerics.solvers.interface import LARGE, LU, Analysis, BackEnd
 from netlist_mor.numerics.solvers.memory import memory_errors, release_freed_memory
 from netlist_mor.numerics.solvers.nodal import nodal_form
 from netlist_mor.numerics.solvers.refinement import ACCURATE, backward_error, refined
-from netlist_mor.parallel.rows import ALL_ROWS, Rows
+from netlist_mor.parallel.rows import ALL_ROWS, HeldRows
 from netlist_mor.reporting.progress import log
 
 __all__ = ["BACK_ENDS", "LU", "Factorization", "Solver", "factorize"]
@@ -42,7 +42,7 @@ class Factorization:
     `routes` gives ever safer factors. With no `matrix`, the first are taken on trust, as a preconditioner is.
     """
 
-    def __init__(self, routes: Iterator[LU], matrix: Sparse | None = None, rows: Rows = ALL_ROWS) -> None:
+    def __init__(self, routes: Iterator[LU], matrix: Sparse | None = None, rows: HeldRows = ALL_ROWS) -> None:
         if (lu := next(routes, None)) is None:
             raise SingularError("the circuit equations are singular")
         self.lu, self._rows = lu, rows

@@ -33,7 +33,7 @@ def library() -> Any:
     return mkl.library() if is_linked else None
 
 
-class _Factors:
+class _ClusterFactors:
     def __init__(self, handle: mkl.Handle, rows: SplitRows) -> None:
         self._handle, self._rows = handle, rows
 
@@ -55,7 +55,7 @@ class _Factors:
         return solution.reshape(right.shape)
 
 
-_live: list[_Factors] = []
+_live: list[_ClusterFactors] = []
 """All ranks free these at once, before the next are made. A collector would not keep them in step."""
 
 
@@ -77,7 +77,7 @@ def routes(matrix: Sparse, rows: SplitRows, *, definite: bool) -> Iterator[LU]:
         handle.iparm[[_SCALING, _MATCHING]] = not is_symmetric
         handle.iparm[mkl.PERTURBATION] = digits  # a pivot is raised to 10^−digits
         handle.iparm[mkl.ORDERING] = _ON_ALL_RANKS if is_symmetric else _METIS  # a matching needs one rank
-        _live.append(factors := _Factors(handle, rows))
+        _live.append(factors := _ClusterFactors(handle, rows))
         with suppress(SingularError):
             factors.run(mkl.ANALYSE)
             factors.run(mkl.FACTORIZE)

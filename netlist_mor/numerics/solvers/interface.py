@@ -34,7 +34,7 @@ class LU(Protocol):
 
 class BackEnd(Protocol):
     def factorize(self, matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | None:
-        """None leaves a matrix to the next back end; so does `SingularError`, which the last one passes on.
+        """None leaves a matrix to the next back end, and so does `SingularError`.
 
         The matrix is real or complex. If it is `definite`, it is symmetric and should need no pivoting. A
         lack of memory raises `MemoryError`.

@@ -17,7 +17,7 @@ from netlist_mor.numerics.solvers.interface import LU, THIN, Analysis, is_heavy
 _GIVEN, _RETURNED = 1, 2
 
 
-class _Factors:
+class _PardisoFactors:
     def __init__(self, handle: mkl.Handle) -> None:
         self._handle, self._lock = handle, threading.Lock()
         weakref.finalize(self, handle.run, mkl.RELEASE).atexit = False
@@ -41,7 +41,7 @@ def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | Non
     kind = mkl.DEFINITE if (matrix.diagonal().real > 0).all() else mkl.SYMMETRIC
     kind = mkl.COMPLEX_SYMMETRIC if np.iscomplexobj(matrix.data) else kind
     handle = mkl.Handle(library.pardiso, kind, size, mkl.upper_rows(matrix.T))
-    factors, known = _Factors(handle), analysis.get("pardiso")
+    factors, known = _PardisoFactors(handle), analysis.get("pardiso")
     handle.iparm[mkl.PERMUTATION] = _RETURNED if known is None else _GIVEN
     handle.permutation = np.zeros(size, np.int32) if known is None else known.copy()
     handle.run(mkl.ANALYSE)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netlist_mor.arrays import Array
-from netlist_mor.parallel.rows import Rows
+from netlist_mor.parallel.rows import HeldRows
 
 ACCURATE = 1e-12
 """The largest backward error of a solution that is handed out."""
@@ -33,7 +33,7 @@ def refined(
     return solution, error
 
 
-def backward_error(rows: Rows, sizes: Array, residual: Array, solution: Array) -> float:
+def backward_error(rows: HeldRows, sizes: Array, residual: Array, solution: Array) -> float:
     """Of the worst column: the share by which rows of these `sizes` would have to change."""
     residuals, solutions = rows.largest(np.array([peaks(residual, sizes), peaks(solution)]))
     error = (residuals / (solutions + 1e-280)).max(initial=0)

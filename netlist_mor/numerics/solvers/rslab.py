@@ -1,7 +1,7 @@
 """The supernodal LDLᵀ of `rslab`, for large matrices that need no pivoting.
 
-It needs half the memory of SuperLU, and a third of the time on a 3-D mesh. But it is young, and has failed on
-indefinite matrices, so it gets none of those.
+It is several times faster than SuperLU on a 3-D mesh. But it is young, and has failed on MNA matrices as they
+are, so it gets only their nodal form.
 """
 
 import os
@@ -24,7 +24,7 @@ _ANALYSIS_BYTES = 100  # for each entry
 
 
 @dataclass(frozen=True)
-class _Factors:
+class _Ldlt:
     factors: Any
     dtype: np.dtype[Any]
     nnz: int
@@ -53,7 +53,7 @@ def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | Non
             analysis["thin"] = True
             return None
         _reserve(symbolic.estimate_memory()["transient_peak_bytes"] * matrix.dtype.itemsize // 8)
-        return _Factors(symbolic.factor(lower), matrix.dtype, 2 * symbolic.factor_nnz)
+        return _Ldlt(symbolic.factor(lower), matrix.dtype, 2 * symbolic.factor_nnz)
     except BaseException as error:
         if isinstance(error, RuntimeError | ValueError) or type(error).__name__ == "PanicException":
             return None

@@ -9,7 +9,7 @@ from netlist_mor.errors import InputError, SingularError
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.solvers import cluster
 from netlist_mor.numerics.solvers.memory import release_freed_memory
-from netlist_mor.numerics.split_pencil import Share, SplitPencil, shares_of
+from netlist_mor.numerics.split_pencil import PencilRows, SplitPencil, shares_of
 from netlist_mor.parallel.pool import SERIAL, Pool
 from netlist_mor.parallel.ranks import Ranks
 from netlist_mor.reporting.progress import Progress, silent
@@ -60,7 +60,7 @@ class Cluster:
                 return found
         return method(make(), pool, progress)
 
-    def _shares(self, pencil: Pencil) -> list[Share]:
+    def _shares(self, pencil: Pencil) -> list[PencilRows]:
         if pencil.order < _LEAST_ROWS * self.ranks.size:
             self._whole["a network too small to split"] = None
         elif not pencil.is_passive or pencil.currents is None:

@@ -79,7 +79,7 @@ def _accurate(pencil: Pencil, spec: ErrorSpec, pool: Pool, progress: Progress) -
 
 def _residuals(pencil: Pencil, pool: Pool) -> Iterator[Residual]:
     """Of the projection on one block, on two, and so on."""
-    factor, rows, basis = cache(lambda: pencil.factor(0)), pencil.rows, _Blocks(pencil)
+    factor, rows, basis = cache(lambda: pencil.factor(0)), pencil.rows, _LanczosBasis(pencil)
 
     def solve(right: Array) -> Array:
         """On one rank of the pool, and through the checkpoint."""
@@ -102,7 +102,7 @@ def _residuals(pencil: Pencil, pool: Pool) -> Iterator[Residual]:
         yield Residual(system, onward, start_lost, lost, rounding)
 
 
-class _Blocks:
+class _LanczosBasis:
     """Blocks that are orthonormal in the inner product of G."""
 
     def __init__(self, pencil: Pencil) -> None:

@@ -15,7 +15,7 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.solvers import Factorization
 from netlist_mor.parallel.checkpoint import digest
 from netlist_mor.parallel.pool import Pool
-from netlist_mor.parallel.rows import Rows
+from netlist_mor.parallel.rows import HeldRows
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def moment_blocks(
         yield block
 
 
-def _new_directions(found: list[Array], rows: Rows, block: Array) -> Array:
+def _new_directions(found: list[Array], rows: HeldRows, block: Array) -> Array:
     """Two passes of block Gram-Schmidt. The result need only be well-conditioned, not exact."""
     lengths = column_lengths(block, rows)
     block = block / np.where(lengths > 0, lengths, 1.0)

@@ -22,7 +22,7 @@ def most_vectors(pencil: Pencil) -> int:
 
 
 @dataclass
-class _Part:
+class _RowBasis:
     """The vectors of a side that are zero outside `rows`, and their `places` among all its vectors."""
 
     rows: Array | slice
@@ -47,12 +47,12 @@ class Subspace:
         self._left = self._empty_side() if two_sided else self._right
         self._G = self._C = np.empty((0, 0))
 
-    def _empty_side(self) -> list[_Part]:
+    def _empty_side(self) -> list[_RowBasis]:
         currents, rows = self._pencil.currents if self._is_split else None, self._pencil.rows
         if currents is None:
-            return [_Part(slice(None), Basis(self._length, self._pool, rows))]
+            return [_RowBasis(slice(None), Basis(self._length, self._pool, rows))]
         halves = {1.0: np.flatnonzero(~currents), -1.0: np.flatnonzero(currents)}
-        return [_Part(half, Basis(len(half), self._pool, rows), sign) for sign, half in halves.items()]
+        return [_RowBasis(half, Basis(len(half), self._pool, rows), sign) for sign, half in halves.items()]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -97,7 +97,7 @@ class Subspace:
             found[-1][part.places] = part.basis.inner(part.basis.vectors, own)
         return np.hstack(found)
 
-    def _own(self, part: _Part, block: Array) -> Array:
+    def _own(self, part: _RowBasis, block: Array) -> Array:
         """The rows of `part`, without the columns that are only rounding there."""
         if not self._is_split:
             return block
@@ -119,7 +119,7 @@ class Subspace:
             return ProjectedSystem(G, C, B, L, pencil.omega, pencil.has_real_poles)
         return ProjectedSystem(G, C, B, L, pencil.omega).regular()
 
-    def _seen(self, columns: Sparse, side: list[_Part]) -> Array:
+    def _seen(self, columns: Sparse, side: list[_RowBasis]) -> Array:
         found = np.zeros((_size(side), columns.shape[1]))
         for part in side:
             own = columns[part.rows]
@@ -145,7 +145,7 @@ class Subspace:
                 self._G[places], self._C[places] = found.swapaxes(1, 2)
 
     def _products(
-        self, matrices: list[Any], side: list[_Part], old: int, other: list[_Part]
+        self, matrices: list[Any], side: list[_RowBasis], old: int, other: list[_RowBasis]
     ) -> list[tuple[Array, Array]]:
         """For the vectors of `side` from the place `old` on: `other`ᵀ times each matrix times them."""
         rows = self._pencil.rows
@@ -171,9 +171,9 @@ class Subspace:
         return list(zip(places, self._pool.share(multiply, tasks), strict=True))
 
 
-def _size(side: list[_Part]) -> int:
+def _size(side: list[_RowBasis]) -> int:
     return sum(len(part.places) for part in side)
 
 
-def _place(part: _Part, side: list[_Part]) -> None:
+def _place(part: _RowBasis, side: list[_RowBasis]) -> None:
     part.places = np.append(part.places, _size(side) + np.arange(part.basis.size - len(part.places)))

@@ -1,5 +1,7 @@
 """Whole decks: the written file against the original, both run in ngspice as they stand."""
 
+import re
+
 import generate
 import pytest
 from support.circuits import element_count, ladder, run_deck, waveform_error
@@ -35,9 +37,12 @@ def test_sources_of_one_shape_become_one_input(write):
     assert text.endswith("\n".join(deck.splitlines()[-3:]) + "\n")
 
 
-def test_a_large_grid_is_bounded_rather_than_stepped(write, monkeypatch):
+@pytest.mark.parametrize("left_out", ["", "CD L"], ids=["RLC", "nothing stored"])
+def test_a_large_grid_is_bounded_rather_than_stepped(write, monkeypatch, left_out):
     monkeypatch.setattr(trajectory, "_LARGE_GRID", 0)
     deck = generate.chip_deck(16, shapes=3).replace(".tran 10p 10n", ".tran 10p 3n 0 2p")
+    for start in left_out.split():
+        deck = re.sub(rf"(?m)^{start}(.*) \S+$", rf"R{start}\1 5", deck)
     _, result = compare(write, deck, deck.splitlines()[-2].split()[2:])
     assert "by a bound" in result.parts[0].quality.measure
 
