@@ -34,6 +34,12 @@ class NoiseFactor:
 
 def noise_factor(system: StateSpace) -> NoiseFactor | None:
     """None if there is none, as for a model that is not passive."""
+    found = noise_factors(system)
+    return next((x for x in found if x.error <= 3 * min(each.error for each in found)), None)
+
+
+def noise_factors(system: StateSpace) -> list[NoiseFactor]:
+    """By rising γ. A lossless mode needs a low one, though rounding may make that worse elsewhere."""
     poles = np.append(system.poles, [] if system.order else [-1.0]) / (2 * np.pi)
     shift = 2 * np.pi * float(np.sqrt(np.abs(poles).min() * np.abs(poles).max()))
     wide = np.geomspace(np.abs(poles).min() / 10, np.abs(poles).max() * 100, 80)
@@ -52,7 +58,7 @@ def noise_factor(system: StateSpace) -> NoiseFactor | None:
         inputs = NoiseInputs(T @ inputs.B, inputs.D)
         if (error := float(np.abs(inputs.correlation(system, f) - true).max())) < _USELESS:
             found.append(NoiseFactor(inputs, error))
-    return next((x for x in found if x.error <= 3 * min(each.error for each in found)), None)
+    return found
 
 
 def _input_normal(system: StateSpace, f: Array) -> tuple[StateSpace, Array]:

@@ -10,7 +10,7 @@ from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.errors import NoModel
 from netlist_mor.netlist.cards import Kind
 from netlist_mor.netlist.flat import Circuit
-from netlist_mor.numerics.spectral_factor import MOST_STATES, noise_factor
+from netlist_mor.numerics.spectral_factor import MOST_STATES, noise_factors
 from netlist_mor.pipelines.reduce.engine import Engine, Projected
 from netlist_mor.pipelines.reduce.sampling import ParametricResult
 from netlist_mor.reporting.progress import log
@@ -93,16 +93,18 @@ def _with_noise(found: Projected) -> Projected:
     spec, truth, quality = found.spec, found.outcome.truth, found.quality
     assert spec.z0 is not None
     S = found.outcome.model.as_scattering(spec.z0)
-    if (factor := noise_factor(S) if S.order <= MOST_STATES else None) is None:
+    if not (factors := noise_factors(S) if S.order <= MOST_STATES else []):
         shortfall = quality.shortfall or "no sources were found that give its noise"
         return replace(found, quality=replace(quality, met=False, shortfall=shortfall))
     true = _at_pins(spec, truth.H, thermal_correlation(as_scattering(truth.H, spec.z0)))
-    ours = _at_pins(spec, found.outcome.model.response(truth.f), factor.inputs.correlation(S, truth.f))
+    H = found.outcome.model.response(truth.f)
     floors = [
         _FLOOR * (np.abs(Z) ** 2).sum(axis=2) / min(load, 1e6 * spec.z0)
         for Z, load in zip(spec.responses(truth.H), spec.loads, strict=False)
     ]
-    error = float(np.abs(np.sqrt((ours + floors) / (np.abs(true) + floors)) - 1).max())
+    ours = [_at_pins(spec, H, each.inputs.correlation(S, truth.f)) for each in factors]
+    errors = [float(np.abs(np.sqrt((each + floors) / (np.abs(true) + floors)) - 1).max()) for each in ours]
+    error, factor = min(errors), factors[int(np.argmin(errors))]
     log.info("%d states: the noise is off by %.3g", S.order, error)
     is_met = error <= quality.tol
     quality = replace(
