@@ -1,5 +1,6 @@
 """Whether an MPI launcher started the command, and if so, what this process should do."""
 
+import ctypes
 import os
 import select
 import signal
@@ -21,6 +22,8 @@ _RANK_AND_SIZE = (
 )
 _PATIENCE = 300.0
 """Seconds for all ranks to start MPI."""
+
+_ON_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 
 _APART = "NETLIST_MOR_MPI=0 makes each rank run its own command"
 
@@ -83,6 +86,8 @@ def _world() -> Any:
     child = os.fork()
     if child == 0:
         os.close(reader)
+        if sys.platform == "linux":  # a launcher that kills the parent must not leave the rank running
+            ctypes.CDLL(None).prctl(_ON_PARENTS_DEATH, signal.SIGKILL)
         return _start_in_child(writer)
     os.close(writer)
     interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)  # launchers signal the child as well
@@ -147,4 +152,5 @@ def _end_with(child: int) -> NoReturn:
         cause = "; it may have run out of memory" if -code == signal.SIGKILL else ""
         text = f"rank {_rank_and_size()[0]} was killed by {signal.Signals(-code).name}{cause}"
         os.write(2, f"netlist-mor: {text}\n".encode())
+        os.kill(os.getpid(), signal.SIGKILL)  # a launcher may take a plain exit for no reason to end the job
     os._exit(code if code >= 0 else 128 - code)
