@@ -25,9 +25,10 @@ from netlist_mor.numerics.basis import Basis, column_lengths
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.numerics.transient import STAGE_GAINS, derivative, even_steps
 from netlist_mor.parallel.pool import Pool
+from netlist_mor.reduction.projection.subspace import most_vectors
 from netlist_mor.reporting.progress import Progress, log
 
-_MOST_BLOCKS, _MOST_BYTES = 60, 2**32
+_MOST_BLOCKS = 60
 _ROUNDING = 1e-13  # of a solve
 _SHIFT = 3.0
 
@@ -58,7 +59,7 @@ def krylov_transient(
 
     None if the pencil does not suit, or it would take over `most` vectors.
     """
-    width, most = inputs.shape[2], min(most, _MOST_BYTES // (8 * pencil.order))
+    width, most = inputs.shape[2], min(most, most_vectors(pencil))
     F = _root(pencil) if pencil.is_dissipative and 4 * width + pencil.L.shape[0] < most else None
     if F is None:
         return None
