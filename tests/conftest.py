@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 from support.places import CORPUS, require
 
+# The solver of a plain install, although MKL is there for its own tests. Child processes inherit this.
+os.environ.setdefault("NETLIST_MOR_SOLVER", "rslab")
+
 
 @pytest.fixture(scope="session")
 def ngspice():

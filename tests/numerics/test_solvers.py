@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import generate
@@ -151,7 +152,32 @@ def test_a_forked_process_does_not_wait_for_its_parents_threads(monkeypatch):
     assert child.exitcode == 0
 
 
+@pytest.mark.parametrize("first", ["pardiso", "rslab"])
+def test_the_first_back_end_that_is_installed_takes_a_large_matrix(monkeypatch, caplog, first):
+    monkeypatch.delenv("NETLIST_MOR_SOLVER")
+    if first == "pardiso":
+        require_mkl()
+    else:
+        monkeypatch.setattr(mkl, "library", lambda: None)
+    caplog.set_level(logging.INFO, "netlist_mor")
+    solver, ones = Solver(), np.ones(101**2)
+    for matrix in (laplacian(101, 0.1), laplacian(101, 1j)):  # the second gets the ordering of the first
+        assert solver.factorize(matrix, definite=True).solve(matrix @ ones) == pytest.approx(ones)
+    assert [message.split()[0] for message in caplog.messages] == [first]
+
+
+def test_threads_share_the_factors_of_a_back_end(back_end):
+    matrix, columns = laplacian(30), np.random.default_rng(0).normal(size=(16, 900))
+    factor = factorize(matrix, definite=True)
+    first = factor.lu
+    with ThreadPoolExecutor(4) as threads:
+        solutions = list(threads.map(lambda x: factor.solve(matrix @ x), columns))
+    assert np.array(solutions) == pytest.approx(columns, abs=1e-9)
+    assert factor.lu is first
+
+
 def test_superlu_works_where_the_others_are_missing(monkeypatch):
+    monkeypatch.delenv("NETLIST_MOR_SOLVER")
     monkeypatch.setattr(rslab, "_library", lambda: (None, 0))
     monkeypatch.setattr(mkl, "library", lambda: None)
     factor = factorize(laplacian(101), definite=True)
