@@ -11,7 +11,7 @@ QUICK := tests/numerics tests/results tests/reduction/elimination/test_postlayou
 	tests/stochastic/test_stats.py::test_a_log_normal_delay \
 	tests/reduction/elimination/test_beside_devices.py::test_json_maps_each_removed_node_to_one_that_is_left
 
-.PHONY: demo test lowest lint docs ngspice
+.PHONY: demo test lowest lint docs tools
 
 demo: $(VENV)/installed
 	@mkdir -p build/demo
@@ -21,10 +21,10 @@ demo: $(VENV)/installed
 		$(BIN)/netlist-mor verify build/demo/bus.sp build/demo/bus_small.sp; \
 	else echo "With ngspice installed, this demo also simulates both files and compares them."; fi
 
-test: lint docs ngspice
+test: lint docs tools
 	$(BIN)/python -m pytest -q -n auto
 
-lowest: $(LOWEST)/installed ngspice
+lowest: $(LOWEST)/installed tools
 	$(LOWEST)/bin/python -m pytest -q --disable-warnings $(QUICK)
 
 lint: $(VENV)/installed-dev
@@ -35,8 +35,8 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
-ngspice:
-	@.ci/install-ngspice
+tools:
+	@.ci/install-tools
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

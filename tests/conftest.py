@@ -18,6 +18,16 @@ def ngspice():
 
 
 @pytest.fixture(scope="session")
+def gnucap():
+    require(shutil.which("gnucap"), "Gnucap")
+
+
+@pytest.fixture(scope="session")
+def sta():
+    require(shutil.which("sta"), "OpenSTA")
+
+
+@pytest.fixture(scope="session")
 def corpus():
     if not CORPUS.is_dir():
         pytest.skip("the corpus of real files is absent")
