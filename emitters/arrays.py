@@ -42,6 +42,8 @@ def render_saved(model: Macromodel, path: Path) -> bytes:
         "quantity": model.quantity,
         "reference": model.reference,
         "notes": model.notes,
+        "dialect": model.dialect,
+        "spellings": sorted(model.spellings),
         "quality": {key: value for key, value in asdict(model.quality).items() if key != "ranges"},
     }
     system, A = model.core, model.core.A.tocoo()

@@ -2,14 +2,14 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from netlist_mor.arrays import Array
 from netlist_mor.emitters.expressions import expression_text, number, sum_text
 from netlist_mor.emitters.header import comment_lines, templates
-from netlist_mor.netlist.dialects import RULES, Dialect
+from netlist_mor.netlist.dialects import Dialect
 from netlist_mor.netlist.variation import Range
 from netlist_mor.netlist.waveform import Waveform
 from netlist_mor.systems.blocks import Block
@@ -25,8 +25,19 @@ def wrapped(card: str) -> str:
 
 
 def braced(text: str, rules: Dialect) -> str:
-    text = "\n+ ".join(piece.strip() for piece in _PIECE_OF_FORMULA.findall(text))
-    return f"'{text}'" if rules.quotes_formulas else f"{{{text}}}"
+    """A formula in its brackets, over as many lines as it needs.
+
+    Inside quotes, a line ends with two backslashes; the next starts with no sign, which might continue it.
+    """
+    pieces = [piece.strip() for piece in _PIECE_OF_FORMULA.findall(text)]
+    if rules.brackets[0] == "{":
+        return "{" + "\n+ ".join(pieces) + "}"
+    return "'" + re.sub(r"\n([-+*/]*)", r"\1\\\\\n", "\n".join(pieces)) + "'"
+
+
+def definition_card(name: str, pins: Sequence[str], defaults: Mapping[str, str], rules: Dialect) -> str:
+    words = [rules.defaults_word, *(f"{key}={value}" for key, value in defaults.items())] if defaults else []
+    return wrapped(" ".join(filter(None, [".subckt", name, *pins, *words])))
 
 
 def range_cards(ranges: Sequence[Range], new: Sequence[str]) -> list[str]:
@@ -35,9 +46,7 @@ def range_cards(ranges: Sequence[Range], new: Sequence[str]) -> list[str]:
     return cards + [f".param {each.name}={number(each.default)}" for each in ranges if each.name in new]
 
 
-def render_block(
-    block: Block, prefix: str, comments: Sequence[str] = (), rules: Dialect = RULES["ngspice"]
-) -> str:
+def render_block(block: Block, prefix: str, comments: Sequence[str], rules: Dialect) -> str:
     """The SPICE cards of `block`. The names of its own nodes and elements hold `prefix`."""
     circuit = block.schematic(prefix)
 

@@ -1,4 +1,4 @@
-"""Factors as text, in forms that simulators read alike."""
+"""Factors as text, in the spellings of a dialect."""
 
 from collections.abc import Mapping
 
@@ -7,6 +7,8 @@ import numpy as np
 from netlist_mor.arrays import Array
 from netlist_mor.netlist.dialects import Dialect
 from netlist_mor.netlist.expression import Call, Expression, Name
+
+_LONGEST_PRODUCT = 12
 
 
 def number(value: float) -> str:
@@ -23,28 +25,41 @@ def expression_text(expression: Expression, rules: Dialect, names: Mapping[str, 
                 return names.get(name, name)
             case Call("unary-", (inner,)):
                 return f"(-{text(inner)})"
-            case Call("**", (base, float(power))) if power.is_integer() and 0 < abs(power) <= 12:
-                product = "*".join([text(base)] * int(abs(power)))  # ngspice takes (-2)**3 for +8
-                return f"({product})" if power > 0 else f"(1.0/({product}))"
-            case Call("<" | "<=" | "==" as sign, (left, right)):
-                return choice(f"({text(left)}{sign}{text(right)})", "1.0", "0.0")
+            case Call("**", (base, float(power))) if power.is_integer():
+                return whole_power(text(base), int(power))
+            case Call("<" | "<=" | "==", _):
+                return choice(test(node), "1.0", "0.0") if rules.choices[0] != "<" else test(node)
             case Call("if", (condition, then, otherwise)):
-                return choice(f"(abs({text(condition)})>0)", text(then), text(otherwise))
+                return choice(test(condition), text(then), text(otherwise))
             case Call("+" | "-" | "*" | "/" as sign, (left, right)):
                 return f"({text(left)}{sign}{text(right)})"
             case Call(function, arguments):
-                is_root = function == "**" and isinstance(y := arguments[1], float) and not y.is_integer()
-                function = "pwr" if is_root else function  # HSPICE's pow takes only the whole part
-                spelled = {"**": "pow", **rules.spellings}.get(function, function)
+                spelled = {"**": rules.powers[0], "ln": rules.logarithms[0]}.get(function, function)
                 return f"{spelled}({','.join(map(text, arguments))})"
             case _:
                 assert isinstance(node, float)
                 return number(node) if node >= 0 else f"({number(node)})"
 
+    def whole_power(base: str, power: int) -> str:
+        """Simulators disagree on the power of a negative number: ngspice takes (-2)**3 for +8."""
+        count = abs(power)
+        factors = [base] * count if count <= _LONGEST_PRODUCT else [base] * (count % 2)
+        if count > _LONGEST_PRODUCT:
+            factors.append(f"{rules.powers[0]}(abs({base}),{number(float(count - count % 2))})")
+        product = "*".join(factors) or "1.0"
+        return f"({product})" if power >= 0 else f"(1.0/({product}))"
+
+    def test(condition: Expression) -> str:
+        if isinstance(condition, Call) and condition.function in ("<", "<=", "=="):
+            return f"({condition.function.join(map(text, condition.arguments))})"
+        return f"(abs({text(condition)})>0)"
+
     def choice(condition: str, then: str, otherwise: str) -> str:
-        if rules.has_if_function:
-            return f"if({condition},{then},{otherwise})"
-        return f"({condition} ? {then} : {otherwise})"
+        return {
+            "?": f"({condition} ? {then} : {otherwise})",
+            "if": f"if({condition},{then},{otherwise})",
+            "<": f"({condition}*{then}+(1.0-{condition})*{otherwise})",
+        }[rules.choices[0]]
 
     return text(expression)
 

@@ -4,6 +4,11 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 
+from netlist_mor.netlist.dialects import RULES
+
+SPECTRE = RULES["spectre"]
+"""The rules by which the cards must be written that `in_spectre` gets."""
+
 SPECTRE_LANGUAGE = "// written by netlist-mor\nsimulator lang=spectre\n"
 _SWITCH = re.compile(r"(?i)\s*simulator\s+lang\s*=\s*\w+\s*$")
 _MASTERS = {"r": "resistor r", "c": "capacitor c", "l": "inductor l", "g": "vccs gm", "v": "vsource dc"}
@@ -71,6 +76,8 @@ def _statement(card: str, escape: bool) -> str:
             return " ".join(["ends", *name])
         case [".param", assignment]:
             return _wrapped(f"parameters {assignment}{value}")
+        case [".options", setting]:
+            return f"mor_options options {setting}"
         case [".include", *_]:
             return card[1:]
         case [".lib", *_, section]:
@@ -85,7 +92,6 @@ def _statement(card: str, escape: bool) -> str:
 def _in_brackets(value: str) -> str:
     """A number, or a formula in braces, as Spectre reads it."""
     formula = re.sub(r" ([+-])", r"\1 ", value.strip("{}"))
-    formula = re.sub(r"\bln\(", "log(", re.sub(r"\bpwr\(", "pow(", formula))
     return f"({formula})" if value[0] == "{" else value
 
 

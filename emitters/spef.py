@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from netlist_mor.emitters.cards import wrapped
+from netlist_mor.emitters.cards import braced, definition_card
 from netlist_mor.emitters.expressions import expression_text
 from netlist_mor.emitters.header import comment_lines, templates
 from netlist_mor.emitters.wiring import render_wiring
@@ -59,23 +59,25 @@ def _by_net(spef: Spef, corners: Sequence[Branches], unit: float) -> Iterator[li
 
 
 def render_subcircuit(
-    spef: Spef, wiring: Wiring, comments: Sequence[str], variation: Sensitivities | None = None
+    spef: Spef,
+    wiring: Wiring,
+    comments: Sequence[str],
+    rules: Dialect,
+    variation: Sensitivities | None = None,
 ) -> str:
-    """The cards of `wiring` are the last before `.ends`, one to a line."""
+    """The cards of `wiring` are the last before `.ends`."""
     name, pins, names = spef.subcircuit
-    words, declarations, factors = [".subckt", name, *(names[pin] for pin in pins)], "", {}
+    defaults, declarations, factors = dict.fromkeys(variation.sigmas if variation else (), "0"), "", {}
+    definition = definition_card(name, [names[pin] for pin in pins], defaults, rules)
     if variation is not None:
-        words += ["params:", *(f"{each}=0" for each in variation.sigmas)]
         declarations = "".join(
             f"*@vary {x} normal 0 {sigma!r}\n" for x, sigma in variation.sigmas.items() if sigma
         )
         sizes = {"R": wiring.resistors.values, "C": wiring.capacitors.values, "L": wiring.inductors.values}
         for letter, k, factor in variation.factors():
             size = sizes[letter][k] or SHORT_OHMS * (letter == "R")
-            factors[letter, k] = f"{{{size:.8e}*{expression_text(factor, Dialect(), {})}}}"
+            factors[letter, k] = braced(f"{size:.8e}*{expression_text(factor, rules, {})}", rules)
     header = "".join(f"* {line}\n" for line in comment_lines(comments))
     cards = render_wiring(wiring, names, "", factors)
     template = templates().get_template("model.sp.j2")
-    return template.render(
-        header=header, definition=wrapped(" ".join(words)), block=declarations + cards, name=name
-    )
+    return template.render(header=header, definition=definition, block=declarations + cards, name=name)

@@ -10,12 +10,13 @@ import numpy as np
 
 from netlist_mor.accuracy.quality import Quality
 from netlist_mor.arrays import Array
-from netlist_mor.emitters.cards import render_block, wrapped
+from netlist_mor.emitters.cards import definition_card, render_block
 from netlist_mor.emitters.expressions import number
 from netlist_mor.emitters.header import comment_lines, model_lines, part_lines, templates
-from netlist_mor.emitters.spectre import SPECTRE_LANGUAGE, in_spectre, in_two_languages, spelled_as
+from netlist_mor.emitters.spectre import SPECTRE, SPECTRE_LANGUAGE, in_spectre, in_two_languages, spelled_as
 from netlist_mor.emitters.wiring import render_eliminated
 from netlist_mor.netlist.cards import Netlist
+from netlist_mor.netlist.dialects import RULES, Dialect, subcircuit_name
 from netlist_mor.netlist.listing import Include, Listing
 from netlist_mor.netlist.variation import TEMPERATURE
 from netlist_mor.systems.macromodel import Macromodel
@@ -28,13 +29,20 @@ _PARTS_IN_HEADER = 20
 _UNSAFE = re.compile(r"""[\s(){}=,;'"]|//|^\$|[^\x21-\uffff]""")
 
 
-def model_cards(model: Macromodel) -> tuple[str, list[str], str]:
+def model_cards(model: Macromodel, rules: Dialect) -> tuple[str, list[str], str]:
     """Name, pins and cards of the subcircuit. Characters that would cut a card short become underscores."""
-    name, *pins = (_UNSAFE.sub("_", word) or "_" for word in (model.name, *model.pins))
+    name, *pins = (_UNSAFE.sub("_", word) or "_" for word in (subcircuit_name(model.name), *model.pins))
     if len({pin.lower() for pin in pins}) < len(pins) or "0" in pins:
         pins = [f"p{k + 1}" for k in range(len(pins))]
     words = " ".join([*pins, *model_parameters(model)])
-    return name, pins, render_block(model.block(pins), _free_prefix(words) + "_")
+    return name, pins, render_block(model.block(pins), _free_prefix(words) + "_", (), rules)
+
+
+def tnom_cards(model: Macromodel, rules: Dialect) -> str:
+    """The option that makes the simulator count tc1 and tc2 from the model's own tnom, if it needs one."""
+    if model.tnom in (None, rules.tnom):
+        return ""
+    return f"* its temperature coefficients count from this tnom\n{rules.tnom_card}={model.tnom!r}\n"
 
 
 def model_parameters(model: Macromodel) -> dict[str, str]:
@@ -42,11 +50,15 @@ def model_parameters(model: Macromodel) -> dict[str, str]:
     return {each.name: number(each.default) for each in model.quality.ranges if each.name != TEMPERATURE}
 
 
+def model_rules(model: Macromodel, *, as_spectre: bool) -> Dialect:
+    return SPECTRE if as_spectre else RULES[model.dialect].following(model.spellings)
+
+
 def render_model(model: Macromodel, *, as_spectre: bool = False) -> str:
-    name, pins, cards = model_cards(model)
-    header = _header(model_lines(model, name), [model.quality])
-    defaults = [f"{key}={value}" for key, value in model_parameters(model).items()]
-    definition = wrapped(" ".join([".subckt", name, *pins, *(["params:"] if defaults else []), *defaults]))
+    rules = model_rules(model, as_spectre=as_spectre)
+    name, pins, cards = model_cards(model, rules)
+    header = _header(model_lines(model, name), [model.quality]) + tnom_cards(model, rules)
+    definition = definition_card(name, pins, model_parameters(model), rules)
     text = (
         templates()
         .get_template("model.sp.j2")
@@ -71,6 +83,9 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spect
     def ours(cards: str, line: int) -> str:
         return in_spectre(spelled_as(cards, listing.names)) if is_native(line) else cards
 
+    def rules(line: int) -> Dialect:
+        return SPECTRE if is_native(line) else netlist.rules
+
     is_kept = ~_removed_lines(listing, rewrite.removed)
     names = [
         block.outer_names for _, block in rewrite.inserted.values() if not isinstance(block, WiringBlock)
@@ -78,9 +93,9 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spect
     prefix = _free_prefix("\n".join(lines[line] for line in np.flatnonzero(is_kept).tolist()) + str(names))
     firsts = {id(part): line for line, (part, _) in sorted(rewrite.inserted.items(), reverse=True)}
     before = {
-        line: render_eliminated(block, f"{prefix}{number}_", netlist.rules, is_first=firsts[id(part)] == line)
+        line: render_eliminated(block, f"{prefix}{number}_", rules(line), is_first=firsts[id(part)] == line)
         if isinstance(block, WiringBlock)
-        else render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"], netlist.rules)
+        else render_block(block, f"{prefix}{number}_", [f"reduced model of {part.name}"], rules(line))
         for number, (line, (part, block)) in enumerate(sorted(rewrite.inserted.items()), 1)
     }
     before = {line: ours(cards, line) for line, cards in before.items()}

@@ -38,6 +38,8 @@ _RESERVED = frozenset(
 )
 """Keywords, and the names that `disciplines.vams` takes."""
 
+_SPELLINGS = Dialect(powers=("pow",), logarithms=("ln",), choices=("?",))
+
 
 def identifiers(words: list[str]) -> list[str]:
     """Distinct Verilog-A names, as like `words` as can be."""
@@ -90,9 +92,7 @@ def render_veriloga(model: Macromodel, path: Path) -> str:
             name=name,
             pins=pins,
             parameters={renamed[each.name]: number(each.default) for each in ranges},
-            factors=[
-                expression_text(each, Dialect(spellings={"ln": "ln"}), renamed) for each in cards.factors
-            ],
+            factors=[expression_text(each, _SPELLINGS, renamed) for each in cards.factors],
             nodes=list(
                 {node: 0 for branch in terms for node in branch.split(", ") if node.startswith("mor_")}
             ),

@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.cards import Netlist
+from netlist_mor.netlist.dialects import subcircuit_name
 from netlist_mor.netlist.spef import Spef
 from netlist_mor.paths import format_suffix
 from netlist_mor.systems.descriptor import Descriptor
@@ -141,5 +142,5 @@ class OpenFile:
     def holds(self, data: Netlist | Descriptor | Macromodel | Samples | Spef, *files: Path) -> Input:
         """`data`, named after the file. `files` are all that were read, if that is more than this one."""
         name = self.path.name[: self.path.name.lower().rfind(self.suffix)] if self.suffix else self.path.name
-        name = "model" if self.path is STANDARD_INPUT else name
+        name = "model" if self.path is STANDARD_INPUT else subcircuit_name(name)
         return Input(data, name, files or (self.path,), isinstance(data, Spef))

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, Protocol, cast
 
 from netlist_mor.errors import InputError
+from netlist_mor.netlist.dialects import DIALECTS, subcircuit_name
 from netlist_mor.parsers.files import STANDARD_INPUT, Input, OpenFile
 from netlist_mor.parsers.matrices import descriptor_from
 from netlist_mor.parsers.objects import library_of, network_samples, pyspice_text
 from netlist_mor.parsers.spice.reader import parse_netlist
 from netlist_mor.parsers.terms import has_terms
 from netlist_mor.reporting.progress import log
+from netlist_mor.settings import check_choice
 from netlist_mor.systems.macromodel import Macromodel
 
 READERS = ("saved", "matrices", "spef", "touchstone", "spice.reader")
@@ -33,6 +35,8 @@ def load(
     source: Source, dialect: str | None = None, *, expect_samples: bool = False, with_terms: bool = False
 ) -> Input:
     """With `with_terms`, matrices that have parameters come back as they are."""
+    if dialect is not None:
+        check_choice("dialect", dialect, DIALECTS)
     if isinstance(source, str | os.PathLike):
         return _read(
             OpenFile(STANDARD_INPUT if str(source) == "-" else Path(source), dialect, expect_samples)
@@ -40,7 +44,7 @@ def load(
     if isinstance(source, Macromodel):
         return Input(source, source.name)
     if library_of(source) == "skrf":
-        return Input(network_samples(source), source.name or "network")
+        return Input(network_samples(source), subcircuit_name(source.name or "network"))
     if library_of(source) == "PySpice":
         netlist = parse_netlist(pyspice_text(source), Path("<PySpice>"), "ngspice")
         return Input(netlist, "circuit", netlist.listing.files)

@@ -15,6 +15,7 @@ from scipy import sparse
 from netlist_mor.accuracy.quality import Quality, Readout
 from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError
+from netlist_mor.netlist.dialects import RULES
 from netlist_mor.netlist.expression import Call, Expression, Name
 from netlist_mor.netlist.variation import RandomVector, Range, Sharing, Variable
 from netlist_mor.parsers.files import Input, OpenFile, check_size, read_bytes
@@ -107,7 +108,15 @@ def _model(header: dict[str, Any], arrays: dict[str, Array]) -> Macromodel:
         _chaos(header, arrays, outputs) if "variables" in header else None,
         delays,
         _noise(arrays) if "noise_B" in arrays else None,
+        _dialect(header),
+        frozenset(map(str, header.get("spellings", ()))),
     )
+
+
+def _dialect(header: dict[str, Any]) -> str:
+    if (name := str(header.get("dialect", Macromodel.dialect))) not in RULES:
+        raise ValueError("its dialect is not known")
+    return name
 
 
 def _noise(arrays: dict[str, Array]) -> NoiseInputs:

@@ -50,7 +50,8 @@ def convert(
     complete : bool
         Take S12 and S22 of half a measurement from S21 and S11.
     dialect : {"ngspice", "hspice", "ltspice", "pspice", "xyce", "spectre"}, optional
-        The simulator that the netlist is written for; by default, told from its cards.
+        The simulator that a netlist is written for, and that a model or SPEF is written for as SPICE. By
+        default, it is told from the cards of the netlist, or of the one that a saved model came from.
     jobs : int, optional
         Threads; one per core by default.
     progress : callable, optional

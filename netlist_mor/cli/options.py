@@ -41,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
         add_options(verb)
         if name != "fit":
             verb.add_argument(
-                "--dialect", choices=DIALECTS, help="the simulator that the netlist is written for"
+                "--dialect", choices=DIALECTS, help="the simulator that reads the netlist and the output"
             )
         verb.add_argument("--jobs", metavar="N", type=positive, help="threads (default: one per core)")
         verb.add_argument("--json", metavar="FILE", help="write the result as JSON too")

@@ -1,7 +1,7 @@
 """A SPICE netlist as it was written: hierarchical, with its expressions not yet evaluated."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -235,13 +235,12 @@ class Netlist:
     """The words of each `.func`, `.param` and call that holds a voltage or a current."""
     options: Options = Options()
     temperatures: Temperatures = Temperatures()
-    spellings: Mapping[str, str] = field(default_factory=dict)
-    """Of functions, where the netlist shows how its simulator spells them."""
+    spellings: frozenset[str] = frozenset()
+    """The words and signs that its formulas use, for `Dialect.following`."""
 
-    @property
+    @cached_property
     def rules(self) -> Dialect:
-        rules = RULES[self.dialect]
-        return replace(rules, spellings={**self.spellings, **rules.spellings}) if self.spellings else rules
+        return RULES[self.dialect].following(self.spellings)
 
     @property
     def tnom(self) -> float:

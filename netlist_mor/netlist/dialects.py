@@ -1,6 +1,6 @@
 """Where the simulators disagree: one table, which readers and writers look their rules up in."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -23,11 +23,18 @@ class Dialect:
     """It takes `{1+-2**2}` for 5 and `{1mil}` for 0.001. A call's `m=` replaces those inside the subcircuit,
     may not reach its calls, and does not scale F, H and K as copies would.
     """
-    spellings: Mapping[str, str] = field(default_factory=dict)
-    """How we write a function, where not by its own name."""
-    has_if_function: bool = False
-    """Whether a choice is written `if(a,b,c)`, and not `a ? b : c`."""
-    quotes_formulas: bool = False
+    powers: tuple[str, ...] = ("pow",)
+    """The function that we write for xʸ, where x is not negative. Of several spellings, the first is written
+    unless the input shows only a later one; so with the next three.
+    """
+    logarithms: tuple[str, ...] = ("ln", "log")
+    """The name of the natural one."""
+    choices: tuple[str, ...] = ("?",)
+    """`a ? b : c`, or `if(a,b,c)`; or `<`, where a comparison is itself a number."""
+    brackets: tuple[str, ...] = ("{",)
+    """Around a formula: braces or single quotes."""
+    defaults_word: str = "params:"
+    """Before the parameters on a `.subckt` card."""
     phase_in_degrees: bool = False
     winning_parameter: Literal["local", "global", "either"] = "local"
     """Of a subcircuit's parameter and a global one with the same name."""
@@ -43,8 +50,24 @@ class Dialect:
     """Whether temperature coefficients are written `tc=a,b`, and not `tc1=a tc2=b`."""
     tnom: float = 27.0
     """The temperature at which values are as written, in degrees Celsius."""
+    tnom_card: str = ".options tnom"
+    """What sets another."""
     ngbehavior: str | None = None
     """The setting under which ngspice reads this dialect."""
+
+    def following(self, shown: Collection[str]) -> "Dialect":
+        """These rules, with only those spellings that an input has `shown`, where it has shown any."""
+
+        def own(spellings: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(each for each in spellings if each in shown) or spellings
+
+        return replace(
+            self,
+            powers=own(self.powers),
+            logarithms=own(self.logarithms),
+            choices=own(self.choices),
+            brackets=own(self.brackets),
+        )
 
 
 GENERIC = "generic"
@@ -59,8 +82,10 @@ _HSPICE = Dialect(
     x_is_mega=True,
     a_is_atto="always",
     functions={"pwr": "pwrs", "pow": "whole_pow", "**": "real_pow", "^": "real_pow"},
-    spellings={"ln": "log"},
-    quotes_formulas=True,
+    powers=("pwr",),
+    logarithms=("log",),
+    brackets=("'",),
+    defaults_word="",
     phase_in_degrees=True,
     winning_parameter="global",
     has_tran_intervals=True,
@@ -77,7 +102,7 @@ RULES = {
         has_4k7=True,
         a_is_atto="never",
         functions={"^": "xor"},
-        has_if_function=True,
+        choices=("if",),
         phase_in_degrees=True,
         draws_at_each_use=False,
         ic_needs_uic=False,
@@ -90,7 +115,9 @@ RULES = {
         x_is_mega=True,
         a_is_atto="never",
         functions={"^": "xor", "log": "log10", "pwr": "pow"},
-        has_if_function=True,
+        logarithms=("ln",),
+        choices=("if",),
+        tnom_card=".options device tnom",
         phase_in_degrees=True,
         ic_needs_uic=False,
     ),
@@ -109,17 +136,21 @@ RULES = {
         grounds=(),
         a_is_atto="never",
         functions={"^": "xor", "**": "pwr"},
-        spellings={"**": "pwr", "ln": "log"},
-        has_if_function=True,
+        powers=("pwr",),
+        logarithms=("log",),
+        choices=("if",),
         phase_in_degrees=True,
         ic_needs_uic=False,
         ngbehavior="psa",
     ),
-    "spectre": Dialect(grounds=()),
+    "spectre": Dialect(grounds=(), logarithms=("log",)),
     GENERIC: Dialect(
         has_4k7=True,
         x_is_mega=True,
         functions={"**": "** or pwr", "^": "** or pwr"},
+        powers=("pwr", "pow"),  # HSPICE's pow takes only the whole part, and Gnucap has no pwr
+        choices=("?", "if", "<"),
+        brackets=("{", "'"),
         may_be_ngspice=True,
         argument_sees_callee=True,
         has_tran_intervals=True,
@@ -129,3 +160,8 @@ RULES = {
 
 GUESSED = (GENERIC, UNDECIDED)
 DIALECTS = tuple(name for name in RULES if name not in GUESSED)
+
+
+def subcircuit_name(name: str) -> str:
+    """`name`, unless ngspice would turn it into the node 0."""
+    return f"{name}_" if name.lower() == "gnd" else name

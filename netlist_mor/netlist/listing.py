@@ -54,6 +54,15 @@ class Listing:
     def lines(self) -> list[str]:
         return "".join(chunk.text for chunk in self.chunks).split("\n")[:-1]
 
+    def lines_continued_by_plus(self) -> list[str]:
+        """`lines`, where a `+` on the next line takes the place of HSPICE's closing backslashes."""
+        lines = list(self.lines)
+        for start, stop in self.ends.items():
+            for line in range(start + 1, stop):
+                if lines[line - 1].endswith(("\\\\", " \\")) and not lines[line - 1].lstrip().startswith("*"):
+                    lines[line - 1], lines[line] = lines[line - 1].rstrip("\\"), f"+ {lines[line]}"
+        return lines
+
     @property
     def files(self) -> tuple[Path, ...]:
         return tuple(dict.fromkeys(Path(chunk.file) for chunk in self.chunks))

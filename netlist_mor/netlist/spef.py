@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from netlist_mor.arrays import Array
+from netlist_mor.netlist.dialects import subcircuit_name
 from netlist_mor.netlist.expression import Expression, Name, call
 from netlist_mor.netlist.network import Wiring
 
@@ -125,4 +126,4 @@ class Spef:
             taken.add(name.lower())
             names.append(name)
         pins = [*self.pins.tolist(), *np.flatnonzero(self.net_of < 0)[1:].tolist()]
-        return re.sub(r"\W", "_", self.design, flags=re.ASCII) or "design", pins, names
+        return subcircuit_name(re.sub(r"\W", "_", self.design, flags=re.ASCII) or "design"), pins, names

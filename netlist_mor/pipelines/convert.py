@@ -15,6 +15,7 @@ from netlist_mor.emitters.arrays import render_mat
 from netlist_mor.emitters.files import check_target, write_atomically
 from netlist_mor.emitters.formats import holds_delays, holds_one_model, render_as, render_rewritten
 from netlist_mor.emitters.header import quality_lines
+from netlist_mor.emitters.spice import model_rules, tnom_cards
 from netlist_mor.emitters.touchstone import render_samples
 from netlist_mor.errors import InputError, SingularError
 from netlist_mor.netlist.cards import Netlist
@@ -22,7 +23,7 @@ from netlist_mor.netlist.spef import Spef
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.pool import open_pool
 from netlist_mor.parsers.formats import Source, load
-from netlist_mor.paths import format_suffix, is_touchstone
+from netlist_mor.paths import format_suffix, is_spectre, is_touchstone
 from netlist_mor.pipelines.fit.data import selected
 from netlist_mor.pipelines.fit.run import NO_DELAY, without_delays
 from netlist_mor.pipelines.parasitics import lost_values, render_parasitics
@@ -89,7 +90,7 @@ def run_convert(
     written: str | bytes
     shown: object = data
     if isinstance(data, Spef) and not holds_one_model(path):
-        written = render_parasitics(data, [], path)
+        written = render_parasitics(data, [], path, dialect)
         notes = [*data.notes, *lost_values(data, path)]
     elif isinstance(data, Netlist):
         written, notes = render_rewritten(data, Rewrite(), path), list(data.warnings)
@@ -103,7 +104,10 @@ def run_convert(
         comments += quality_lines(data.quality) if isinstance(data, Macromodel) else []
         written, shown = render_samples(samples, path, comments, parameter), samples
     elif isinstance(data, Macromodel):
+        data = replace(data, dialect=dialect or data.dialect)
         written = render_as(data, path)
+        if not holds_one_model(path) and tnom_cards(data, model_rules(data, as_spectre=is_spectre(path))):
+            notes.append(f"{path.name} sets the option tnom to {data.tnom:g}, which holds for the whole deck")
     elif isinstance(data, Descriptor) and format_suffix(path) == ".mat":
         written = render_mat(data, "; ".join(["H(s) = L (G + sC)^-1 B", *comments]))
     else:

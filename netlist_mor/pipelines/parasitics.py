@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from netlist_mor.arrays import TEXT
 from netlist_mor.emitters.formats import check_parasitic_format
 from netlist_mor.emitters.header import part_lines
-from netlist_mor.emitters.spectre import SPECTRE_LANGUAGE, in_spectre
+from netlist_mor.emitters.spectre import SPECTRE, SPECTRE_LANGUAGE, in_spectre
 from netlist_mor.emitters.spef import render_spef, render_subcircuit
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.cards import Body, Elements, Kind, Netlist
+from netlist_mor.netlist.dialects import RULES
 from netlist_mor.netlist.expression import Formula
 from netlist_mor.netlist.listing import Chunk, Listing
 from netlist_mor.netlist.network import SHORT_OHMS, Branches, Wiring
@@ -25,7 +27,7 @@ from netlist_mor.version import VERSION
 LOST_SENSITIVITIES = "the sensitivities (*SC) are left out; SPICE output (.sp) keeps them as parameters"
 
 
-def render_parasitics(spef: Spef, parts: Sequence[Part], path: Path) -> str:
+def render_parasitics(spef: Spef, parts: Sequence[Part], path: Path, dialect: str | None = None) -> str:
     """As a SPICE subcircuit, unless `path` is named for SPEF or has no name."""
     comments = [
         f"written by netlist-mor {VERSION}",
@@ -39,7 +41,8 @@ def render_parasitics(spef: Spef, parts: Sequence[Part], path: Path) -> str:
     if spef.unread:
         first = spef.unread[0]
         raise InputError(f"{first.what} has no SPICE form here; write .spef", first.path, first.line)
-    text = render_subcircuit(spef, _with_lumps(spef, spef.wiring), comments, spef.variation)
+    rules = SPECTRE if is_spectre(path) else RULES[dialect or "ngspice"]
+    text = render_subcircuit(spef, _with_lumps(spef, spef.wiring), comments, rules, spef.variation)
     return SPECTRE_LANGUAGE + in_spectre(text, escape=True) if is_spectre(path) else text
 
 
@@ -54,10 +57,10 @@ def lost_values(spef: Spef, path: Path) -> list[str]:
     return [LOST_SENSITIVITIES] if spef.variation is not None else []
 
 
-def varied_netlist(spef: Spef, origin: Path | None) -> Netlist:
+def varied_netlist(spef: Spef, origin: Path | None, dialect: str | None) -> Netlist:
     """The subcircuit of the file, in which the sensitivities are parameters. Its text is for the output."""
     assert spef.variation is not None
-    text, wiring = render_parasitics(spef, [], Path("nets.sp")), _with_lumps(spef, spef.wiring)
+    text, wiring = render_parasitics(spef, [], Path("nets.sp"), dialect), _with_lumps(spef, spef.wiring)
     (name, pins, names), stop, sigmas = spef.subcircuit, text.count("\n"), spef.variation.sigmas
     start = text.count("\n", 0, text.index("\n.subckt ")) + 1
     parts = dict(zip("RCL", (wiring.resistors, wiring.capacitors, wiring.inductors), strict=True))
@@ -66,23 +69,18 @@ def varied_netlist(spef: Spef, origin: Path | None) -> Netlist:
     kinds = np.array([ord(card[0].lower()) for card in cards], np.uint8)
     values = np.where((kinds == Kind.R) & (branches.values == 0), SHORT_OHMS, branches.values)
     formulas = {row_of[f"{letter}{k}"]: factor for letter, k, factor in spef.variation.factors()}
-    elements = Elements(
-        kinds,
-        np.array(cards, TEXT),
-        branches.ends,
-        values,
-        np.arange(stop - 1 - len(cards), stop - 1),
-        formulas,
-    )
+    lines = [k for k, line in enumerate(text.split("\n")) if line.startswith(tuple(parts))]
+    ends = {line: after for line, after in pairwise([*lines, stop - 1]) if after > line + 1}
+    elements = Elements(kinds, np.array(cards, TEXT), branches.ends, values, np.array(lines, int), formulas)
     defaults = dict.fromkeys(sigmas, Formula(0.0, start))
     body = Body(name, tuple(pins), names, elements, defaults=defaults, lines=range(start, stop))
     declared = tuple(
         Declaration(each, "normal", 0.0, sigma, start) for each, sigma in sigmas.items() if sigma
     )
-    listing = Listing((Chunk(0, f"{origin} (as SPICE)", 1, text),), (), {}, stop, {})
+    listing = Listing((Chunk(0, f"{origin} (as SPICE)", 1, text),), (), ends, stop, {})
     top = Body(definitions={name.lower(): body})
     notes = (*spef.notes, *lost_values(spef, Path("nets.sp")))
-    return Netlist(listing, top, "ngspice", True, warnings=notes, statistics=Variation(declared))
+    return Netlist(listing, top, dialect or "ngspice", True, warnings=notes, statistics=Variation(declared))
 
 
 def _with_lumps(spef: Spef, wiring: Wiring) -> Wiring:

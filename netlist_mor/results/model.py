@@ -14,8 +14,9 @@ from netlist_mor.arrays import Array
 from netlist_mor.emitters.files import check_target, write_atomically
 from netlist_mor.emitters.formats import holds_delays, render_as
 from netlist_mor.emitters.header import quality_lines
-from netlist_mor.emitters.spice import model_cards, model_parameters, render_model
+from netlist_mor.emitters.spice import model_cards, model_parameters, render_model, tnom_cards
 from netlist_mor.errors import InputError
+from netlist_mor.netlist.dialects import RULES
 from netlist_mor.paths import StrPath
 from netlist_mor.reduction.parametric.fixed import fixed_at, parametric_response
 from netlist_mor.reporting.wording import counted, percent
@@ -170,8 +171,9 @@ class Model(Macromodel, Reportable):
         return network
 
     def to_pyspice(self) -> Any:
-        """A PySpice `SubCircuit`, for `circuit.subcircuit(…)`."""
-        return subcircuit(*model_cards(self), model_parameters(self))
+        """A PySpice `SubCircuit`, for `circuit.subcircuit(…)`; InSpice's, if only that is installed."""
+        name, pins, cards = model_cards(self, rules := RULES["ngspice"])
+        return subcircuit(name, pins, tnom_cards(self, rules) + cards, model_parameters(self))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` holds."""

@@ -10,6 +10,7 @@ from scipy import sparse
 from netlist_mor.accuracy.quality import Quality
 from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError
+from netlist_mor.netlist.variation import TEMPERATURE
 from netlist_mor.systems.blocks import Block
 from netlist_mor.systems.blocks.delayed import DelayBlock
 from netlist_mor.systems.blocks.impedance import ParametricBlock
@@ -65,7 +66,8 @@ class Macromodel:
     the impedance in the form that shows its passivity. `frequencies` are those of fitted data. With a
     `family`, the model has parameters, and the rest is the model at their defaults. With `chaos`, its outputs
     are the coefficients of an expansion. With `delays`, `system` is only the core of `whole`. `noise`
-    gives `system` its thermal noise.
+    gives `system` its thermal noise. As SPICE, it is written in `dialect`, with the `spellings` of the
+    original where that leaves a choice.
     """
 
     name: str
@@ -82,6 +84,13 @@ class Macromodel:
     chaos: Chaos | None = None
     delays: Delays | None = None
     noise: NoiseInputs | None = None
+    dialect: str = "ngspice"
+    spellings: frozenset[str] = frozenset()
+
+    @property
+    def tnom(self) -> float | None:
+        """The temperature from which its coefficients count, if it follows temperature."""
+        return next((float(x.default) for x in self.quality.ranges if x.name == TEMPERATURE), None)
 
     @property
     def core(self) -> StateSpace:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.cards import Analysis, Body, Card, Netlist
-from netlist_mor.netlist.dialects import DIALECTS, GENERIC, RULES, UNDECIDED
+from netlist_mor.netlist.dialects import GENERIC, RULES, UNDECIDED
 from netlist_mor.netlist.expression import Expression, call
 from netlist_mor.netlist.listing import Listing
 from netlist_mor.parsers.files import Input, OpenFile, tidy
@@ -23,7 +23,6 @@ from netlist_mor.parsers.spice.structure import Structure
 from netlist_mor.parsers.spice.temperatures import read_temperatures
 from netlist_mor.parsers.spice.values import Values
 from netlist_mor.reporting.progress import log
-from netlist_mor.settings import check_choice
 
 
 def read(file: OpenFile) -> Input:
@@ -74,7 +73,7 @@ def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
         ),
         options=options,
         temperatures=read_temperatures(cards, values),
-        spellings=values.spellings,
+        spellings=frozenset(values.spellings.difference(*(body.functions for body in top.walk()))),
         warnings=(*warnings, *(f"{path}: {doubt}" for doubt in values.doubts.values())),
     )
 
@@ -167,7 +166,7 @@ def _is_monte_carlo(card: Card) -> bool:
 def _dialect_of(text: str, stated: str | None) -> str:
     """The stated dialect, else the one that a card of `text` gives away, else the generic one."""
     if stated is not None:
-        return check_choice("dialect", stated, DIALECTS)
+        return stated
     commands = "\n".join(re.findall(r"\n(\..*)", text)).lower()
     for name, rules in RULES.items():
         if rules.marker and (card := re.search(f"(?m)^{rules.marker}", commands)):

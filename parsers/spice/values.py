@@ -20,6 +20,8 @@ _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+))?([^\W\d_]*)(
 _POWERS = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _QUOTED = re.compile(r"'([^']*)'|\"([^\"]*)\"")
 _OPERATORS = {"||": "|", "&&": "&", "<>": "!=", "^": "**", "~": "!"}
+_SPELLED_LIKE = {"**": "pwr", "^": "pwr"} | dict.fromkeys(("<=", ">", ">=", "==", "!="), "<")
+"""A simulator that reads the one form reads the other."""
 _LONG_SUM = 32
 _NUMPARAM_QUIRK = re.compile(
     r"(?i)(?<=[-+*/])(?<!\de[-+])\s*-\s*[\w.#]+(?=\s*(?:\*\*|\^))|(?<![\w.])[\d.]+mil\w*"
@@ -35,8 +37,8 @@ class Values:
     def __init__(self, dialect: str) -> None:
         self.dialect, self.rules = dialect, RULES[dialect]
         self.doubts: dict[str, str] = {}
-        self.spellings: dict[str, str] = {}
-        """Those of functions that the netlist has shown, for writing them alike."""
+        self.spellings: set[str] = set()
+        """The functions, signs and brackets that the netlist has shown, for writing formulas alike."""
         self._known: dict[str, Expression] = {}
 
     def number(self, text: str, *, amperes: bool = False) -> float | None:
@@ -127,6 +129,7 @@ class Values:
     def _parse(self, text: str, start: str) -> "Tree[Any] | None":
         from lark import LarkError
 
+        self.spellings.update(bracket for bracket in "{'" if bracket in text)
         text = _QUOTED.sub(lambda match: f"{{{match[1] or match[2]}}}", text)
         if self.rules.may_be_ngspice:
             text = _NUMPARAM_QUIRK.sub(rf" {UNSURE}(\g<0>)", text)
@@ -163,11 +166,11 @@ class Values:
             case "binary":
                 return Call(self._function(str(rest[0])), (self._node(first), self._node(rest[1])))
             case _:
+                self.spellings.add("?")
                 return Call("if", tuple(map(self._node, tree.children)))
 
     def _function(self, word: str) -> str:
-        if word == "ln" or (word == "log" and self.dialect == GENERIC and not self.spellings):
-            self.spellings["ln"] = word
+        self.spellings.add(_SPELLED_LIKE.get(word, word))
         if word == "log" and self.dialect == GENERIC:
             self._doubt("log", "log() is read as the natural logarithm; in Xyce its base is 10")
         return self.rules.functions.get(word) or _OPERATORS.get(word, word)

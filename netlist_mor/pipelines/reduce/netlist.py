@@ -113,9 +113,11 @@ class NetlistReducer:
         def build_model() -> Macromodel:
             body = hierarchy.only_subcircuit(self.subckt)
             if body in self._models:
-                return self._models[body]()
-            with open_pool(engine.pool.jobs) as pool:
-                return model_of_subcircuit(self.coverage, body, Engine(engine.settings, pool))[0]
+                model = self._models[body]()
+            else:
+                with open_pool(engine.pool.jobs) as pool:
+                    model = model_of_subcircuit(self.coverage, body, Engine(engine.settings, pool))[0]
+            return replace(model, dialect=netlist.dialect, spellings=netlist.spellings)
 
         faults = [] if self.subckt else hierarchy.fault_notes()
         variation = variation_notes(hierarchy, self._roots)

@@ -148,7 +148,7 @@ def _load(request: Request) -> Input:
                     each - RULES["ngspice"].tnom for each in check_temperatures(request.tuning["temp"])
                 )
                 vary = [*vary, f"dtemp uniform {min(low, 0)} {max(high, 0)}"] if low < high else vary
-            data = varied_netlist(data, loaded.origin)
+            data = varied_netlist(data, loaded.origin, request.dialect)
     if isinstance(data, Netlist):
         return replace(loaded, data=with_declarations(data, vary))
     if vary and not isinstance(data, Mapping):
@@ -252,9 +252,7 @@ class _Job:
                     "SPEF is written as SPEF or as a SPICE subcircuit, and has no --subckt",
                     self.loaded.origin,
                 )
-            return _of_spef(
-                data, self.request.keep, engine, self.band_notes, self.loaded, self.request.output
-            )
+            return _of_spef(data, self.request, engine, self.band_notes, self.loaded)
         if self.request.subckt or self.request.keep:
             raise InputError("--subckt and --keep apply to netlists, not to matrices")
         if isinstance(data, Mapping):
@@ -268,6 +266,7 @@ class _Job:
                 model = replace(
                     model, notes=(f"G and sC are of one size near {quantity(f, 'Hz')}, far below fmax",)
                 )
+        model = replace(model, dialect=self.request.dialect or model.dialect)
         return self._of_model(model, f"{data.order:,} states", data.G.nnz + data.C.nnz, [])
 
     def _of_netlist(self, hierarchy: Hierarchy, engine: Engine) -> Reduction:
@@ -287,6 +286,7 @@ class _Job:
             raise InputError("--keep needs a netlist as the output: a model has only its pins")
         body = hierarchy.only_subcircuit(self.request.subckt)
         model, size = model_of_subcircuit(coverage, body, engine)
+        model = replace(model, dialect=hierarchy.netlist.dialect, spellings=hierarchy.netlist.spellings)
         return self._of_model(
             model, body.title, size, [*hierarchy.netlist.warnings, *variation_notes(hierarchy, [body])]
         )
@@ -303,20 +303,13 @@ class _Job:
         )
 
 
-def _of_spef(
-    spef: Spef,
-    keep: Sequence[str],
-    engine: Engine,
-    band_notes: list[str],
-    loaded: Input,
-    output: StrPath | None,
-) -> Reduction:
-    small, part, stand_ins = reduce_spef(spef, keep, engine)
+def _of_spef(spef: Spef, request: Request, engine: Engine, band_notes: list[str], loaded: Input) -> Reduction:
+    small, part, stand_ins = reduce_spef(spef, request.keep, engine)
 
     def no_model() -> Macromodel:
         raise InputError("SPEF holds many nets, not one model", loaded.origin)
 
-    render = partial(render_parasitics, small, [part])
-    notes = [*small.notes, *lost_values(small, Path(output or "")), *band_notes]
+    render = partial(render_parasitics, small, [part], dialect=request.dialect)
+    notes = [*small.notes, *lost_values(small, Path(request.output or "")), *band_notes]
     notes += [PROFILE_NOTES[engine.settings.profile]] if part.quality else []
     return Reduction((part,), tuple(notes), render, no_model, loaded.files, [(spef.design, stand_ins)])
