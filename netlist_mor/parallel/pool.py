@@ -3,15 +3,15 @@
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError
+from netlist_mor.parallel.blas import single_threaded_blas
 from netlist_mor.parallel.checkpoint import Checkpoint
+from netlist_mor.parallel.children import worker_threads
 from netlist_mor.parallel.ranks import ALONE, Ranks
 
 Item = TypeVar("Item")
@@ -51,7 +51,7 @@ class Pool:
         items = list(items)
         if self.ranks.size == 1 or len(items) <= self.workers:
             return self.share(task, items)
-        with ThreadPoolExecutor(self.jobs) as threads:  # this thread stays free to talk
+        with worker_threads(self.jobs) as threads:  # this thread stays free to talk
             own = self.ranks.hand_out(lambda k: threads.submit(task, items[k]), len(items), self.jobs)
         found = ChainMap(*self.ranks.exchange(own, len(items)))
         return [found[k] for k in range(len(items))]
@@ -77,15 +77,8 @@ SERIAL = Pool()
 @contextmanager
 def open_pool(jobs: int | None, ranks: Ranks = ALONE, checkpoint: Checkpoint | None = None) -> Iterator[Pool]:
     """`jobs` threads on each rank, or one per core. BLAS runs single-threaded meanwhile, not to compete."""
-    import scipy.linalg  # noqa: F401 (the limit reaches only libraries that are loaded)
-
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}")
     jobs = jobs or ranks.cores()
-    executor = ThreadPoolExecutor(jobs) if jobs > 1 else None
-    try:
-        with threadpool_limits(1):
-            yield Pool(jobs, executor, ranks, sum(ranks.exchange(jobs, "jobs")), checkpoint)
-    finally:
-        if executor is not None:
-            executor.shutdown(cancel_futures=True)
+    with single_threaded_blas(), worker_threads(jobs) if jobs > 1 else nullcontext() as executor:
+        yield Pool(jobs, executor, ranks, sum(ranks.exchange(jobs, "jobs")), checkpoint)

@@ -14,8 +14,10 @@ import numpy as np
 from netlist_mor.arrays import Array
 from netlist_mor.errors import SimulatorError
 from netlist_mor.netlist.dialects import RULES
+from netlist_mor.parallel.children import run_program
 
 _FAILURE = re.compile(r"(?i)\berror\b(?!\s*=)|abort|too small|failed!")
+_SPECIAL_IN_COMMANDS = re.compile(r"""["'`;$&<>(){}!#,\n]""")
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,9 @@ class Batch:
 
 
 def executable() -> str:
-    path = shutil.which(os.environ.get("NGSPICE", "ngspice"))
+    """On Windows, `ngspice` opens a window and prints nothing; `ngspice_con` is the one for a console."""
+    names = [os.environ["NGSPICE"]] if "NGSPICE" in os.environ else ["ngspice_con", "ngspice"]
+    path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         raise SimulatorError("ngspice is not on the PATH; install it, or name it in the variable NGSPICE")
     return path
@@ -64,14 +68,7 @@ def simulate(deck: str, dialect: str = "ngspice") -> Simulation:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "deck.sp").write_text(deck, "utf-8")
         start = time.perf_counter()
-        done = subprocess.run(
-            [*command, "deck.sp"],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            check=False,
-        )
+        done = run_program([*command, "deck.sp"], folder, environment)
         seconds = time.perf_counter() - start
         raw = Path(folder, "out.raw")
         plots = read_raw(raw.read_bytes()) if raw.exists() else []
@@ -86,19 +83,13 @@ def run_as_user(deck: Path, folder: Path, timeout: float | None) -> Batch:
 
     The exit code is ignored: it is 1 for any deck whose analyses are all in a control block.
     """
+    # ngspice puts this folder into a command, with no quotes.
+    inputs = os.curdir if _SPECIAL_IN_COMMANDS.search(str(folder)) else str(folder)
     # Threads that spin while they wait make runs side by side many times slower.
-    environment = {"OMP_WAIT_POLICY": "passive", "NGSPICE_INPUT_DIR": str(folder), **os.environ}
+    environment = {"OMP_WAIT_POLICY": "passive", "NGSPICE_INPUT_DIR": inputs, **os.environ}
     start = time.perf_counter()
     try:
-        done = subprocess.run(
-            [executable(), "-b", str(deck)],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=timeout,
-            check=False,
-        )
+        done = run_program([executable(), "-b", str(deck)], folder, environment, timeout)
     except subprocess.TimeoutExpired:
         return Batch("", time.perf_counter() - start, "it did not finish")
     output, errors = (
