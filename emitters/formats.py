@@ -8,6 +8,7 @@ from typing import cast
 from netlist_mor.emitters.spice import render_model, render_netlist
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.cards import Netlist
+from netlist_mor.netlist.text import Text
 from netlist_mor.paths import TOUCHSTONE_SUFFIX, format_suffix, is_spectre
 from netlist_mor.systems.macromodel import Macromodel
 from netlist_mor.systems.rewrite import Rewrite
@@ -59,7 +60,7 @@ def check_parasitic_format(path: Path, own: str | None) -> None:
         raise InputError(f"{wanted} is written only from {wanted}; write SPICE (.sp) instead", path)
 
 
-def render_rewritten(netlist: Netlist, rewrite: Rewrite, path: Path) -> str:
+def render_rewritten(netlist: Netlist, rewrite: Rewrite, path: Path) -> Text:
     check_parasitic_format(path, "DSPF" if netlist.annotations else None)
     return render_netlist(
         netlist,

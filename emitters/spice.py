@@ -18,6 +18,7 @@ from netlist_mor.emitters.wiring import render_eliminated
 from netlist_mor.netlist.cards import Netlist
 from netlist_mor.netlist.dialects import RULES, Dialect, subcircuit_name
 from netlist_mor.netlist.listing import Include, Listing
+from netlist_mor.netlist.text import Encoding, Text
 from netlist_mor.netlist.variation import TEMPERATURE
 from netlist_mor.systems.macromodel import Macromodel
 from netlist_mor.systems.rewrite import Rewrite, WiringBlock
@@ -67,7 +68,7 @@ def render_model(model: Macromodel, *, as_spectre: bool = False) -> str:
     return SPECTRE_LANGUAGE + in_spectre(text, escape=True) if as_spectre else text
 
 
-def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spectre: bool = False) -> str:
+def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spectre: bool = False) -> Text:
     """The netlist with its changes, for a file in `folder`. Every other line stays as it was written."""
     listing = netlist.listing
     lines = listing.lines
@@ -104,22 +105,25 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spect
         spelled = [name and spelled_as(name, listing.names) for name in nodes] if is_native(line) else nodes
         before[line] = _with_nodes(written(span), spelled)
         is_kept[span.start : span.stop] = False
-    is_changed = ~is_kept
+    is_changed, copied = ~is_kept, list[Include]()
     for include in listing.includes:  # inner ones come first
         span, contents = listing.span(include.line), slice(include.contents.start, include.contents.stop)
-        card = (
-            None
-            if is_changed[contents].any() or (not as_spectre and str(include.path) in listing.spectre)
-            else _include_card(include, folder, lines[span.start : span.stop])
-        )
-        if card is None:
-            is_changed[include.line] = True
+        differs = is_changed[contents].any() or (not as_spectre and str(include.path) in listing.spectre)
+        is_changed[include.line] |= differs or _is_lost_library(netlist, include, folder)
+        if (card := None if differs else _include_card(netlist, include, folder)) is None:
+            copied.append(include)
+            if is_kept[include.line] and not differs:
+                remark = f"copied from {include.path.name}, since a simulator may misread its path"
+                before[include.line] = ours(
+                    "".join(f"* {x}\n" for x in comment_lines([remark])), include.line
+                )
             ends = [
                 line for line in np.flatnonzero(is_kept[contents]) + contents.start if _is_end(lines[line])
             ]
             is_kept[ends] = False
         else:
             is_kept[contents] = False
+            copied = [each for each in copied if each.line not in include.contents]
             before = {line: text for line, text in before.items() if line not in include.contents}
             if is_kept[include.line]:
                 before[include.line] = ours(card, include.line)
@@ -142,10 +146,11 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spect
         before.get(line, "") + (f"{written(range(line, line + 1))[0]}\n" if is_kept[line] else "")
         for line in places
     ]
-    if not as_spectre:
-        return "".join(texts)
-    texts[:first] = [text if is_native(0) else f"* {text}" for text in texts[:first]]
-    return in_two_languages(zip(texts, map(is_native, places), strict=True))
+    if as_spectre:
+        texts[:first] = [text if is_native(0) else f"* {text}" for text in texts[:first]]
+        texts = [in_two_languages(zip(texts, map(is_native, places), strict=True))]
+    text = Text("".join(texts), listing.encodings.get(netlist.file, Encoding()))
+    return text.with_copies_from(listing.encodings[str(each.path)] for each in copied)
 
 
 def _either(card: str, native: str | None, as_spectre: bool) -> str:
@@ -210,19 +215,34 @@ def _is_end(line: str) -> bool:
     return line.lower().split()[:1] == [".end"]
 
 
-def _include_card(include: Include, folder: Path, written: list[str]) -> str | None:
+def _is_lost_library(netlist: Netlist, include: Include, folder: Path) -> bool:
+    """Whether a `.lib` card needs a new path even inside an included file.
+
+    Outside any library, ngspice seeks it from the deck's folder, and not from that of the file.
+    """
+    return (
+        netlist.rules.may_be_ngspice
+        and include.section is not None
+        and include.is_found_from(Path(netlist.file).parent)
+        and not include.is_found_from(folder)
+        and not any(each.section and include.line in each.contents for each in netlist.listing.includes)
+    )
+
+
+def _include_card(netlist: Netlist, include: Include, folder: Path) -> str | None:
     """A card that finds the same file from `folder`, if one can be written."""
-    target = include.path.resolve()
-    if (folder / os.path.expandvars(include.written)).resolve() == target:
-        return "".join(f"{line}\n" for line in written)
+    listing, target = netlist.listing, include.path.resolve()
+    if include.is_found_from(folder):
+        return "".join(f"{listing.lines[line]}\n" for line in listing.span(include.line))
     path = (
         Path(os.path.relpath(target, folder.resolve())).as_posix()
         if target.anchor == folder.resolve().anchor
         else str(target)
     )
-    if not path.isprintable() or re.search(r"""["';$]""", path):
-        return None
-    return f'.lib "{path}" {include.section}\n' if include.section else f'.include "{path}"\n'
+    if not path.isascii() and any(each.is_code_page for each in listing.encodings.values()):
+        return None  # its bytes in the output would not be those of the file system
+    card = include.card_for(path, netlist.rules)
+    return card and f"{card}\n"
 
 
 def _free_prefix(text: str) -> str:

@@ -1,10 +1,12 @@
-"""What the name of a file tells of its format."""
+"""What the name of a file tells: its format, or that it is no file at all."""
 
 import os
 import re
 from pathlib import Path
 
 StrPath = str | os.PathLike[str]
+
+STANDARD_INPUT = Path("<stdin>")
 
 TOUCHSTONE_SUFFIX = re.compile(r"\.(?:ts|snp|([syzhg])(\d{1,9})p)")
 
@@ -21,3 +23,8 @@ def is_touchstone(path: Path) -> bool:
 
 def is_spectre(path: Path) -> bool:
     return format_suffix(path) == ".scs"
+
+
+def is_null_device(path: StrPath) -> bool:
+    """`/dev/null`, or `NUL` on Windows, where it cannot be resolved or compared as a file can."""
+    return os.path.normcase(path) == os.path.normcase(os.devnull)

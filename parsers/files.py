@@ -1,14 +1,14 @@
 """The one place that opens input: decompression, size limit, encodings and line ends."""
 
 import bz2
-import codecs
 import gzip
 import io
+import os
 import re
 import sys
 import zlib
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,22 +18,18 @@ from netlist_mor.errors import InputError
 from netlist_mor.netlist.cards import Netlist
 from netlist_mor.netlist.dialects import subcircuit_name
 from netlist_mor.netlist.spef import Spef
-from netlist_mor.paths import format_suffix
+from netlist_mor.netlist.text import ASCII, Encoding, Text
+from netlist_mor.paths import STANDARD_INPUT, format_suffix
 from netlist_mor.systems.descriptor import Descriptor
 from netlist_mor.systems.macromodel import Macromodel
 from netlist_mor.systems.samples import Samples
 
-STANDARD_INPUT = Path("<stdin>")
 MAX_BYTES = 2**31
 _BLOCK = 2**24
 _ALWAYS_UNPACKED, _MAX_RATIO = 2**26, 200
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
+_LINE_END = re.compile(r"\r\n?|\n")
+_CARD_WITH_NO_BREAK_SPACE = re.compile(r"(?m)^(?!\* ).*\xa0.*")
 _ENCRYPTED = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?:<Binary File>|\* LTspice Encrypted File)")
 
 
@@ -55,6 +51,8 @@ def read_bytes(path: Path) -> bytes:
     """The contents of a file, or of `STANDARD_INPUT`, decompressed if it is gzip or bzip2."""
     try:
         with nullcontext(sys.stdin.buffer) if path is STANDARD_INPUT else path.open("rb") as file:
+            with suppress(io.UnsupportedOperation):  # a stream in memory
+                check_size(os.fstat(file.fileno()).st_size, None, path)
             data = _read_all(file, path, lambda: None)
         packed = io.BytesIO(data)
         if data.startswith(b"\x1f\x8b"):
@@ -75,37 +73,42 @@ def _read_all(stream: BinaryIO | io.BufferedIOBase, path: Path, packed: Callable
 
 
 def read_text(path: Path) -> str:
-    """With each line ended by a newline."""
+    """The contents of a text file, with each line ended by a newline."""
+    return read_encoded(path).content
+
+
+def read_encoded(path: Path) -> Text:
+    """The contents of a text file, and how they are stored. The first line end stands for all."""
     data = read_bytes(path)
     if _ENCRYPTED.match(data):
         raise EncryptedError("the file is encrypted; only its simulator reads it", path, 1)
-    text = _characters(data, path)
+    text, codec = _characters(data, path)
     if "\0" in text and "\0" in (text := re.sub("\x1a[\0\x1a]*$", "", text)):
         raise InputError("this is not a text file", path, text.count("\n", 0, text.index("\0")) + 1)
-    return tidy(text)
+    end = _LINE_END.search(text)
+    newline = "\n" if end is None else "\r\n" if text.startswith("\r\r\n", end.start()) else end[0]
+    return Text(tidy(text), Encoding(codec, text.startswith("\ufeff"), newline))
 
 
 def tidy(text: str) -> str:
     """`text` with plain line ends and blanks."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\xa0", " ").replace("\ufeff", "").replace("\x1a", "")
+    text = text.replace("\ufeff", "").replace("\x1a", "")
+    if "\xa0" in text:  # in a comment, it may be half a character of another code page
+        text = _CARD_WITH_NO_BREAK_SPACE.sub(lambda card: card[0].replace("\xa0", " "), text)
     return text if text.endswith("\n") else text + "\n"
 
 
-def _characters(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"  # LTspice writes no mark
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"starts as {encoding.upper()} text, but is not", path, 1) from None
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+def _characters(data: bytes, path: Path) -> tuple[str, str]:
+    """The decoded text, with any byte order mark, and its codec."""
+    codec = next((name for name in _MARKED if data.startswith("\ufeff".encode(name))), None)
+    if codec is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        codec = "utf-16-be" if data[0] == 0 else "utf-16-le"  # LTspice writes no mark
+    for name in [codec] if codec else [ASCII, "utf-8", "cp1252", "latin-1"]:
+        with suppress(UnicodeDecodeError):
+            return data.decode(name), name
+    raise InputError(f"starts as {str(codec).upper()} text, but is not", path, 1)
 
 
 @dataclass(frozen=True)
@@ -136,8 +139,12 @@ class OpenFile:
         return format_suffix(self.path)
 
     @cached_property
+    def encoded(self) -> Text:
+        return read_encoded(self.path)
+
+    @property
     def text(self) -> str:
-        return read_text(self.path)
+        return self.encoded.content
 
     def holds(self, data: Netlist | Descriptor | Macromodel | Samples | Spef, *files: Path) -> Input:
         """`data`, named after the file. `files` are all that were read, if that is more than this one."""

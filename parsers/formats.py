@@ -8,11 +8,12 @@ from typing import Any, Protocol, cast
 
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.dialects import DIALECTS, subcircuit_name
-from netlist_mor.parsers.files import STANDARD_INPUT, Input, OpenFile
+from netlist_mor.parsers.files import Input, OpenFile
 from netlist_mor.parsers.matrices import descriptor_from
 from netlist_mor.parsers.objects import library_of, network_samples, pyspice_text
 from netlist_mor.parsers.spice.reader import parse_netlist
 from netlist_mor.parsers.terms import has_terms
+from netlist_mor.paths import STANDARD_INPUT
 from netlist_mor.reporting.progress import log
 from netlist_mor.settings import check_choice
 from netlist_mor.systems.macromodel import Macromodel
@@ -28,7 +29,7 @@ class Reader(Protocol):
 
 Source = Any
 """A path (`-` for standard input); matrices, as a mapping of their names or a tuple (G, C, B[, L]); a
-`skrf.Network`; or a PySpice circuit."""
+`skrf.Network`; or a circuit of PySpice or InSpice."""
 
 
 def load(

@@ -43,8 +43,9 @@ _START = re.compile(r"(?i)(?:\s++|//.*+|(?>/\*(?s:.*?)\*/))*+\*SPEF(?![^\s\"])")
 
 
 def read(file: OpenFile) -> Input | None:
-    is_spef = file.suffix == ".spef" or _START.match(file.text)
-    return file.holds(parse_spef(file.text, file.path)) if is_spef else None
+    if file.suffix != ".spef" and not _START.match(file.text):
+        return None
+    return file.holds(replace(parse_spef(file.text, file.path), encoding=file.encoded.encoding))
 
 
 def parse_spef(text: str, path: Path) -> Spef:

@@ -20,6 +20,7 @@ from netlist_mor.cli.bar import Bar
 from netlist_mor.cli.launch import Launch, launch
 from netlist_mor.cli.options import build_parser
 from netlist_mor.errors import InputError, NetlistMorError, PassivityError
+from netlist_mor.paths import STANDARD_INPUT, is_null_device
 
 DONE, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _ON_RANKS = ("reduce", "fit", "stats")
@@ -73,16 +74,16 @@ def _check_targets(targets: dict[str, str | None], options: dict[str, Any]) -> N
     """Before the work, so that none of it is lost to a file that cannot be written."""
     from netlist_mor.emitters.files import check_target
 
-    inputs = [Path(options[key]) for key in ("source", "original", "reduced", "dc_values") if key in options]
-    inputs += map(Path, options.get("bench", ()))
+    names = [options[key] for key in ("source", "original", "reduced", "dc_values") if key in options]
+    inputs = [STANDARD_INPUT if name == "-" else Path(name) for name in (*names, *options.get("bench", ()))]
     flags: dict[Path, str] = {}
     for flag, name in targets.items():
-        if name is not None:
+        if name is not None and not is_null_device(name):
             if (other := flags.setdefault(Path(name).resolve(), flag)) != flag:
                 raise InputError(f"{other} and {flag} name the same file", name)
             if (flag, name) == ("--report", "-"):
                 raise InputError("--report needs a file name")
-            if flag != "-o" and name != "-":
+            if name != "-":
                 check_target(Path(name), inputs)
 
 
@@ -102,8 +103,8 @@ def _run(
     with Ranks(options.get("comm")).together():
         if is_first:
             _check_targets({"--json": json, "--report": report, "-o": output}, options)
-    if output == "-" and verb == "convert":
-        raise InputError("convert needs a file name, whose extension tells the format")
+    if output == "-" and verb in ("convert", "stats"):
+        raise InputError(f"{verb} needs a file name, whose extension tells the format")
     bar = Bar(sys.stderr)
     if verbose:
         logging.basicConfig(format="%(relativeCreated)7.0f ms  %(message)s")
@@ -118,7 +119,7 @@ def _run(
     if not is_first:
         return DONE if result.met else NOT_MET
     if output == "-":
-        sys.stdout.buffer.write(result.netlist.encode("utf-8", "replace"))
+        sys.stdout.buffer.write(result._piped().encoded())
         sys.stdout.buffer.flush()
     if json is not None:
         _write_json(json, result.to_dict() | {"seconds": seconds}, result._inputs)

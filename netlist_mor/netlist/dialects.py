@@ -21,7 +21,8 @@ class Dialect:
     """What a word or an operator means, where that is not the usual. `a or b` leaves it open."""
     may_be_ngspice: bool = False
     """It takes `{1+-2**2}` for 5 and `{1mil}` for 0.001. A call's `m=` replaces those inside the subcircuit,
-    may not reach its calls, and does not scale F, H and K as copies would.
+    may not reach its calls, and does not scale F, H and K as copies would. It cuts the path of a `.lib`
+    at a blank.
     """
     powers: tuple[str, ...] = ("pow",)
     """The function that we write for xʸ, where x is not negative. Of several spellings, the first is written

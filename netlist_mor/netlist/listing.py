@@ -3,6 +3,8 @@
 Every card is known by its *line*: its zero-based position in this listing.
 """
 
+import os
+import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 
 from netlist_mor.errors import InputError
+from netlist_mor.netlist.dialects import Dialect
+from netlist_mor.netlist.text import Encoding
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,17 @@ class Include:
     written: str
     section: str | None
 
+    def is_found_from(self, folder: Path) -> bool:
+        """Whether the path, as it is written, leads from `folder` to the same file."""
+        return (folder / os.path.expandvars(self.written)).resolve() == self.path.resolve()
+
+    def card_for(self, path: str, rules: Dialect) -> str | None:
+        """This card with another path. None if the simulator would misread that, in quotes as it is."""
+        is_cut = self.section and " " in path and rules.may_be_ngspice
+        if is_cut or not path.isprintable() or re.search(r"""["';$]""", path):
+            return None
+        return f'.lib "{path}" {self.section}' if self.section else f'.include "{path}"'
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -49,6 +64,8 @@ class Listing:
     """Whether the simulator will read more: a library on its search path, an encrypted one, or a bench."""
     names: Mapping[str, str] = field(default_factory=dict)
     """Spectre tells letter cases apart: its spelling of a name of ours, where that differs."""
+    encodings: Mapping[str, Encoding] = field(default_factory=dict)
+    """By file, for those that were read from one."""
 
     @cached_property
     def lines(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
 from pathlib import Path
 from typing import cast
@@ -13,6 +13,7 @@ from netlist_mor.arrays import Array
 from netlist_mor.netlist.dialects import subcircuit_name
 from netlist_mor.netlist.expression import Expression, Name, call
 from netlist_mor.netlist.network import Wiring
+from netlist_mor.netlist.text import Encoding
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +112,7 @@ class Spef:
     variation: Sensitivities | None = None
     unread: tuple[Unread, ...] = ()
     corners: tuple[Wiring, ...] = ()
+    encoding: Encoding = field(default_factory=Encoding)
 
     @cached_property
     def subcircuit(self) -> tuple[str, list[int], list[str]]:

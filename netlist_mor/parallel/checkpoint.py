@@ -15,7 +15,7 @@ import numpy as np
 
 from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError
-from netlist_mor.paths import StrPath
+from netlist_mor.paths import StrPath, is_null_device
 from netlist_mor.version import VERSION
 
 _PREFIX = "solves-"
@@ -80,4 +80,6 @@ def checkpoint_for(folder: StrPath | None, output: StrPath | None) -> Checkpoint
     """In `folder` from the start; otherwise beside the output, once the run proves long."""
     if folder is not None:
         return Checkpoint(Path(folder), 0.0)
-    return None if output is None else Checkpoint(Path(f"{Path(output)}.checkpoint"), _LONG_RUN)
+    if output is None or is_null_device(output):
+        return None
+    return Checkpoint(Path(f"{Path(output)}.checkpoint"), _LONG_RUN)

@@ -20,6 +20,7 @@ from netlist_mor.emitters.touchstone import render_samples
 from netlist_mor.errors import InputError, SingularError
 from netlist_mor.netlist.cards import Netlist
 from netlist_mor.netlist.spef import Spef
+from netlist_mor.netlist.text import Text
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.pool import open_pool
 from netlist_mor.parsers.formats import Source, load
@@ -87,7 +88,7 @@ def run_convert(
     above_dc = None
     if isinstance(data, Netlist) and holds_one_model(path):
         data, above_dc = _subcircuit(data, subckt, wanted.fmax or DEFAULT_FMAX, notes, comments)
-    written: str | bytes
+    written: Text | str | bytes
     shown: object = data
     if isinstance(data, Spef) and not holds_one_model(path):
         written = render_parasitics(data, [], path, dialect)

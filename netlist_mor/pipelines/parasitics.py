@@ -19,6 +19,7 @@ from netlist_mor.netlist.expression import Formula
 from netlist_mor.netlist.listing import Chunk, Listing
 from netlist_mor.netlist.network import SHORT_OHMS, Branches, Wiring
 from netlist_mor.netlist.spef import Spef
+from netlist_mor.netlist.text import Text
 from netlist_mor.netlist.variation import Declaration, Variation
 from netlist_mor.paths import format_suffix, is_spectre
 from netlist_mor.systems.rewrite import Part
@@ -27,7 +28,7 @@ from netlist_mor.version import VERSION
 LOST_SENSITIVITIES = "the sensitivities (*SC) are left out; SPICE output (.sp) keeps them as parameters"
 
 
-def render_parasitics(spef: Spef, parts: Sequence[Part], path: Path, dialect: str | None = None) -> str:
+def render_parasitics(spef: Spef, parts: Sequence[Part], path: Path, dialect: str | None = None) -> Text:
     """As a SPICE subcircuit, unless `path` is named for SPEF or has no name."""
     comments = [
         f"written by netlist-mor {VERSION}",
@@ -37,13 +38,13 @@ def render_parasitics(spef: Spef, parts: Sequence[Part], path: Path, dialect: st
     check_parasitic_format(path, "SPEF")
     comments += lost_values(spef, path)
     if format_suffix(path) == ".spef" or not path.name:
-        return render_spef(spef, comments)
+        return Text(render_spef(spef, comments), spef.encoding)
     if spef.unread:
         first = spef.unread[0]
         raise InputError(f"{first.what} has no SPICE form here; write .spef", first.path, first.line)
     rules = SPECTRE if is_spectre(path) else RULES[dialect or "ngspice"]
     text = render_subcircuit(spef, _with_lumps(spef, spef.wiring), comments, rules, spef.variation)
-    return SPECTRE_LANGUAGE + in_spectre(text, escape=True) if is_spectre(path) else text
+    return Text(SPECTRE_LANGUAGE + in_spectre(text, escape=True) if is_spectre(path) else text)
 
 
 def lost_values(spef: Spef, path: Path) -> list[str]:
@@ -60,7 +61,10 @@ def lost_values(spef: Spef, path: Path) -> list[str]:
 def varied_netlist(spef: Spef, origin: Path | None, dialect: str | None) -> Netlist:
     """The subcircuit of the file, in which the sensitivities are parameters. Its text is for the output."""
     assert spef.variation is not None
-    text, wiring = render_parasitics(spef, [], Path("nets.sp"), dialect), _with_lumps(spef, spef.wiring)
+    text, wiring = (
+        render_parasitics(spef, [], Path("nets.sp"), dialect).content,
+        _with_lumps(spef, spef.wiring),
+    )
     (name, pins, names), stop, sigmas = spef.subcircuit, text.count("\n"), spef.variation.sigmas
     start = text.count("\n", 0, text.index("\n.subckt ")) + 1
     parts = dict(zip("RCL", (wiring.resistors, wiring.capacitors, wiring.inductors), strict=True))

@@ -17,6 +17,7 @@ from netlist_mor.emitters.header import quality_lines
 from netlist_mor.emitters.spice import model_cards, model_parameters, render_model, tnom_cards
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.dialects import RULES
+from netlist_mor.netlist.text import Text
 from netlist_mor.paths import StrPath
 from netlist_mor.reduction.parametric.fixed import fixed_at, parametric_response
 from netlist_mor.reporting.wording import counted, percent
@@ -87,6 +88,10 @@ class Model(Macromodel, Reportable):
     def netlist(self) -> str:
         """The SPICE text."""
         return render_model(self)
+
+    def _piped(self) -> Text:
+        """What `-o -` prints."""
+        return Text(self.netlist)
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:

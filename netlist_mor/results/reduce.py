@@ -11,6 +11,7 @@ from netlist_mor.arrays import Array
 from netlist_mor.emitters.files import check_target, write_atomically
 from netlist_mor.emitters.formats import holds_one_model
 from netlist_mor.emitters.header import part_lines
+from netlist_mor.netlist.text import Text
 from netlist_mor.paths import StrPath
 from netlist_mor.reporting.charts import bar_chart, mark
 from netlist_mor.reporting.wording import percent
@@ -42,7 +43,7 @@ class Reduction(Reportable):
 
     parts: tuple[Part, ...]
     notes: tuple[str, ...]
-    _render: Callable[[Path], str] = field(repr=False)
+    _render: Callable[[Path], Text] = field(repr=False)
     _build_model: Callable[[], Macromodel] = field(repr=False)
     _inputs: tuple[Path, ...] = field(repr=False)
     _stand_ins: Sequence[tuple[str, StandIns]] = field(default=(), repr=False)
@@ -89,6 +90,10 @@ class Reduction(Reportable):
     @property
     def netlist(self) -> str:
         """The SPICE text, with includes relative to the working directory."""
+        return self._piped().content
+
+    def _piped(self) -> Text:
+        """What `-o -` prints."""
         return self._render(Path())
 
     @cached_property

@@ -10,6 +10,7 @@ from netlist_mor.netlist.cards import Analysis, Body, Card, Netlist
 from netlist_mor.netlist.dialects import GENERIC, RULES, UNDECIDED
 from netlist_mor.netlist.expression import Expression, call
 from netlist_mor.netlist.listing import Listing
+from netlist_mor.netlist.text import Encoding
 from netlist_mor.parsers.files import Input, OpenFile, tidy
 from netlist_mor.parsers.spice.body import BodyBuilder, Draft
 from netlist_mor.parsers.spice.commands import ANALYSES, read_options
@@ -26,7 +27,7 @@ from netlist_mor.reporting.progress import log
 
 
 def read(file: OpenFile) -> Input:
-    netlist = parse_netlist(file.text, file.path, file.dialect)
+    netlist = parse_netlist(file.text, file.path, file.dialect, file.encoded.encoding)
     return file.holds(netlist, *netlist.listing.files)
 
 
@@ -36,13 +37,16 @@ _COMMAND_IN_COMMENT = re.compile(
 )
 
 
-def parse_netlist(text: str, path: Path, dialect: str | None = None) -> Netlist:
+def parse_netlist(
+    text: str, path: Path, dialect: str | None = None, encoding: Encoding | None = None
+) -> Netlist:
     """Read `text` as the file `path`, and all that it includes."""
     scanner = Scanner()
     values, has_title, statements = _scan(scanner, text, path, dialect)
     if scanner.names.settle_clashes():
         scanner = Scanner(scanner.names)
         values, has_title, statements = _scan(scanner, text, path, dialect)
+    scanner.encodings[str(path)] = encoding or Encoding()
     listing, warnings = scanner.listing, scanner.warnings
     structure = Structure(listing, values, warnings)
     for statement in statements:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.listing import Chunk, Include, Listing
-from netlist_mor.parsers.files import EncryptedError, read_text
+from netlist_mor.netlist.text import Encoding
+from netlist_mor.parsers.files import EncryptedError, read_encoded
 from netlist_mor.parsers.spice.fields import split_fields, strip_comment, strip_control_comment
 from netlist_mor.parsers.spice.paths import find_file, find_moved_file, is_on_search_path
 from netlist_mor.parsers.spice.spectre import translate
@@ -60,6 +61,7 @@ class Scanner:
         self._ends: dict[int, int] = {}
         self._open: list[tuple[Path, str | None]] = []
         self._spectre: dict[str, list[str | None]] = {}
+        self.encodings: dict[str, Encoding] = {}
         self._seen: set[tuple[Path, str | None]] = set()
         self._line = self._stop = self._repeats = self._repeated_bytes = 0
         self._is_partial = self._is_altered = False
@@ -68,8 +70,9 @@ class Scanner:
     @property
     def listing(self) -> Listing:
         chunks, includes, stop = tuple(self._chunks), tuple(self._includes), self._stop or self._line
+        names = self.names.spellings()
         return Listing(
-            chunks, includes, self._ends, stop, self._spectre, self._is_partial, self.names.spellings()
+            chunks, includes, self._ends, stop, self._spectre, self._is_partial, names, self.encodings
         )
 
     def in_spice(self, text: str, path: Path, *, is_spectre: bool = False) -> str:
@@ -158,11 +161,13 @@ class Scanner:
         if len(self._open) > MAX_INCLUDE_DEPTH:
             raise InputError(f"includes go beyond {MAX_INCLUDE_DEPTH} levels", parent, number)
         try:
-            text, first = self.in_spice(read_text(path), path), 1
+            file = read_encoded(path)
         except EncryptedError:
             self._is_partial = True
             yield Statement(".encrypted", line)
             return
+        text, first = self.in_spice(file.content, path), 1
+        self.encodings[str(path)] = file.encoding
         if section is not None:
             heading = re.search(rf"(?im)^[ \t]*\.lib[ \t]+{re.escape(section)}[ \t]*(?:[$;*].*)?\n", text)
             end = heading and _SECTION_END.search(text, heading.end())

@@ -20,7 +20,8 @@ _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+))?([^\W\d_]*)(
 _POWERS = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _QUOTED = re.compile(r"'([^']*)'|\"([^\"]*)\"")
 _OPERATORS = {"||": "|", "&&": "&", "<>": "!=", "^": "**", "~": "!"}
-_SPELLED_LIKE = {"**": "pwr", "^": "pwr"} | dict.fromkeys(("<=", ">", ">=", "==", "!="), "<")
+_COMPARISONS = ("<=", ">", ">=", "==", "!=")
+_SPELLED_LIKE = {"**": "pwr", "^": "pwr", "ternary_fcn": "?"} | dict.fromkeys(_COMPARISONS, "<")
 """A simulator that reads the one form reads the other."""
 _LONG_SUM = 32
 _NUMPARAM_QUIRK = re.compile(

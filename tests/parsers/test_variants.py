@@ -12,6 +12,7 @@ from support.samples import SPECTRE, SPEF, TOUCHSTONE_1, TOUCHSTONE_2
 
 import netlist_mor
 from netlist_mor.cli.main import main
+from netlist_mor.parsers.files import read_text
 
 SPICE = (
     "* für µ-strip\n.param r=2.5\n.subckt line in out\nR1 in m {r}\nC1 m 0 1.5p\n"
@@ -49,7 +50,7 @@ def contents(source, tmp_path, suffix):
     if suffix == ".spef":
         return [
             float(each)
-            for line in output.read_text().upper().splitlines()
+            for line in read_text(output).upper().splitlines()
             if re.match(r"\s*(\d|\*D_NET)", line)
             for each in line.split()[-1].split(":")
         ]

@@ -83,7 +83,8 @@ class Bench:
         with tempfile.TemporaryDirectory() as folder:
             stage = Stage(home, Path(folder))
             scanned = ScannedFile.of(block.text, block.path, has_title=self._deck is None)
-            deck, commands = stage.write(scanned, "block.cir"), scanned.commands
+            name = f"{stage.root.name}.cir"  # unlike any of the user's, whose folder ngspice searches first
+            deck, commands = stage.write(scanned, name), scanned.commands
             if self._deck is not None:
                 deck = stage.write(self._deck, "bench.cir", self._swaps, deck)
                 commands += self._deck.commands

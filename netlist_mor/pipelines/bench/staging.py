@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from netlist_mor.netlist.dialects import RULES
 from netlist_mor.netlist.listing import Listing
 from netlist_mor.parsers.files import read_text
 from netlist_mor.parsers.spice.scanner import Scanner, Statement
@@ -65,7 +66,10 @@ class Stage:
     def write(
         self, scanned: ScannedFile, name: str, swaps: Collection[int] = (), other: Path | None = None
     ) -> Path:
-        """The include cards on the lines `swaps` get the file `other`."""
+        """The include cards on the lines `swaps` get the file `other`, which is in the twin.
+
+        A file that needs changes, or whose path ngspice would misread, is copied in place of its card.
+        """
         listing = scanned.listing
         lines = list(listing.lines)
         for line in sorted(scanned.control):
@@ -77,18 +81,16 @@ class Stage:
                 self._copy_named(statement.text)
         for include in listing.includes:  # inner ones come first
             span, inside = listing.span(include.line), include.contents
-            is_opened = include.line not in swaps and any(
-                line in inside for line in (*swaps, *scanned.control)
-            )
-            lines[span.start : span.stop] = [""] * len(span)
+            if other and include.line in swaps:
+                card = include.card_for(other.name, RULES["ngspice"])
+            elif any(line in inside for line in (*swaps, *scanned.control)):
+                card = None
+            else:
+                card = include.card_for(str(include.path.resolve()), RULES["ngspice"])
+            lines[span.start : span.stop] = [card or "", *[""] * (len(span) - 1)]
             for line in inside:
-                if not is_opened or lines[line].lower().split() == [".end"]:
+                if card or lines[line].lower().split() == [".end"]:
                     lines[line] = ""
-            if not is_opened:
-                path = other if other and include.line in swaps else include.path.resolve()
-                lines[include.line] = (
-                    self._library(path, include.section) if include.section else f'.include "{path}"'
-                )
         path = self.twin / name
         path.write_text("".join(f"{line}\n" for k, line in enumerate(lines) if line or not k), "utf-8")
         return path
@@ -99,14 +101,6 @@ class Stage:
         """
         cards = re.sub(r"(?im)^\s*\.title\b.*", "*", path.read_text("utf-8").partition("\n")[2])
         path.write_text(f'Bench\n.control\npre_setseed 1\ncd "{self.twin}"\n.endc\n{cards}', "utf-8")
-
-    def _library(self, path: Path, section: str) -> str:
-        """ngspice cuts the path of a library at a blank, even in quotes."""
-        if " " in str(path.parent):
-            link = self.root / f"library{len(list(self.root.iterdir()))}"
-            link.symlink_to(path.parent, target_is_directory=True)
-            path = link / path.name
-        return f'.lib "{path}" {section}'
 
     def _script(self, word: str) -> None:
         """A file that `source` reads holds commands too."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from netlist_mor.emitters.files import check_target
-from netlist_mor.emitters.formats import holds_delays
+from netlist_mor.emitters.formats import check_parasitic_format, holds_delays
 from netlist_mor.fitting.diagnosis import diagnose
 from netlist_mor.fitting.refinement import is_long
 from netlist_mor.parallel.pool import Pool, open_pool
@@ -38,10 +38,13 @@ def run_fit(
     with ranks.together():
         progress("reading", 0.0)
         loaded = load(source, expect_samples=True)
+        if output is not None:
+            check_target(Path(output), loaded.files)
+            check_parasitic_format(Path(output), None)
         is_forbidden = output is not None and not holds_delays(Path(output)) and options.delay
         with open_pool(jobs, ranks) as pool:
             data = prepared(loaded, options, pool)
-            if output is not None:
+            if output is not None and data.files != loaded.files:
                 check_target(Path(output), data.files)
             found = _fitted(
                 loaded.name, data, replace(options, delay=options.delay and not is_forbidden), pool, progress

@@ -72,7 +72,7 @@ class NetlistReducer:
         judge = Judge(benches, NetlistText(read_text(path), path), engine.settings.tol, engine.pool)
 
         def render(rewrite: Rewrite) -> NetlistText:
-            return NetlistText(render_netlist(self._netlist, rewrite, path.parent), path)
+            return NetlistText(render_netlist(self._netlist, rewrite, path.parent).content, path)
 
         checked = Search(self._rewrite, render, judge, engine).run(start, may_be_rough=may_be_rough)
         decks = some([bench.path.name for bench in benches])

@@ -21,6 +21,7 @@ from netlist_mor.errors import InputError, SingularError
 from netlist_mor.netlist.cards import Netlist
 from netlist_mor.netlist.dialects import RULES
 from netlist_mor.netlist.spef import Spef
+from netlist_mor.netlist.text import Text
 from netlist_mor.numerics.solvers.memory import release_freed_memory
 from netlist_mor.parallel.checkpoint import Checkpoint
 from netlist_mor.parallel.pool import open_pool
@@ -205,6 +206,8 @@ class _Job:
         benches = open_benches(request.bench, [loaded])
         if benches and one_model:
             raise InputError("--bench needs a netlist as the output, to put in the place of the original")
+        if benches and request.output is not None:
+            check_target(Path(request.output), [file for each in benches for file in each.files])
         outside = [level for each in benches if (level := each.top_level())]
         hierarchy = None
         if isinstance(loaded.data, Netlist):
@@ -297,7 +300,7 @@ class _Job:
         return Reduction(
             (part,),
             model.notes,
-            lambda path: render_model(model, as_spectre=is_spectre(path)),
+            lambda path: Text(render_model(model, as_spectre=is_spectre(path))),
             lambda: model,
             self.loaded.files,
         )
