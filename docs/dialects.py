@@ -1,4 +1,4 @@
-"""Writes the table of reference/dialects.md from the rules in the code: `python docs/dialects.py`."""
+"""Writes the tables of reference/dialects.md from the rules in the code: `python docs/dialects.py`."""
 
 import re
 from pathlib import Path
@@ -52,14 +52,29 @@ ROWS = {
 }
 
 
-def table():
+def forms(name, texts):
+    return lambda rules: ", ".join(f"`{texts.get(x, x)}`" for x in getattr(rules, name))
+
+
+WRITTEN = {
+    "a power": forms("powers", {}),
+    "the natural logarithm": forms("logarithms", {}),
+    "a choice": forms("choices", {"?": "a ? b : c", "if": "if(a,b,c)", "<": "(x<y)*b"}),
+    "around a formula": forms("brackets", {"{": "{…}", "'": "'…'"}),
+    "the default `tnom`": lambda rules: f"{rules.tnom:g}",
+}
+
+
+def table(cells):
     rows = [["", *(name.replace(GENERIC, "unknown") for name in RULES)], ["---"] * (len(RULES) + 1)]
-    rows += [[title, *map(cell, RULES.values())] for title, cell in ROWS.items()]
+    rows += [[title, *map(cell, RULES.values())] for title, cell in cells.items()]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
 def page():
-    return re.sub(r"(?m)(?:^\|.*\n)+", lambda _: table(), PAGE.read_text("utf-8"), count=1)
+    """Ours are the tables whose first cell is empty."""
+    tables = map(table, (ROWS, WRITTEN))
+    return re.sub(r"(?m)^\|  \|.*\n(?:\|.*\n)+", lambda _: next(tables), PAGE.read_text("utf-8"))
 
 
 if __name__ == "__main__":
