@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -138,6 +139,30 @@ def test_each_back_end_gives_a_true_model(write, back_end):
 def solve_a_grid():
     matrix = laplacian(101)
     sys.exit(int(abs(factorize(matrix, definite=True).solve(matrix @ np.ones(101**2)) - 1).max() > 1e-9))
+
+
+IN_THREADS = """
+import threading
+import numpy as np
+from scipy import sparse
+from netlist_mor.numerics.solvers import rslab
+
+line = sparse.diags_array([-1, 2.1, -1.0], offsets=[-1, 0, 1], shape=(101, 101))
+mesh, ones = sparse.csc_array(sparse.kronsum(line, line)), np.ones(101**2)
+
+def solve():
+    print(np.allclose(rslab.factorize(mesh, definite=True, analysis={}).solve(mesh @ ones, "N"), ones))
+
+for _ in range(4):
+    thread = threading.Thread(target=solve)
+    thread.start()
+    thread.join()
+"""
+
+
+def test_rslab_outlives_the_thread_that_first_needs_it():
+    done = subprocess.run([sys.executable, "-c", IN_THREADS], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout.split()) == (0, ["True"] * 4)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")

@@ -5,6 +5,8 @@ are, so it gets only their nodal form.
 """
 
 import os
+import threading
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -62,8 +64,23 @@ def factorize(matrix: Sparse, *, definite: bool, analysis: Analysis) -> LU | Non
 
 @cache
 def _library() -> tuple[Any, int]:
+    """The module, or None, and the process that loaded it.
+
+    It is loaded in a thread that never ends. Its allocator takes that thread for the main one, and would
+    crash in a later thread that got the same identity.
+    """
+    loaded: Future[Any] = Future()
+
+    def load_and_stay() -> None:
+        try:
+            loaded.set_result(import_module("rslab"))
+        except BaseException as error:
+            loaded.set_exception(error)
+        threading.Event().wait()
+
+    threading.Thread(target=load_and_stay, name="rslab", daemon=True).start()
     try:
-        return import_module("rslab"), os.getpid()
+        return loaded.result(), os.getpid()
     except ImportError:
         return None, 0
 
