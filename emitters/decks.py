@@ -43,9 +43,8 @@ def circuit_text(netlist: Netlist, *, definitions_only: bool = False) -> str:
         is_dropped[line : listing.span(line).stop] = True
     kept = []
     is_copying = False
-    for text, skip in zip(
-        map(str.strip, listing.lines_continued_by_plus()), is_dropped.tolist(), strict=True
-    ):
+    lines = map(str.strip, listing.lines_continued_by_plus())
+    for text, skip in zip(lines, is_dropped.tolist(), strict=True):
         if text and text[0] not in "*$;/+":
             is_copying = not skip and (
                 text[0].isalpha() or re.split(r"[\s(]", text.lower())[0] in _CIRCUIT_COMMANDS

@@ -113,10 +113,10 @@ def render_netlist(netlist: Netlist, rewrite: Rewrite, folder: Path, *, as_spect
         if (card := None if differs else _include_card(netlist, include, folder)) is None:
             copied.append(include)
             if is_kept[include.line] and not differs:
-                remark = f"copied from {include.path.name}, since a simulator may misread its path"
-                before[include.line] = ours(
-                    "".join(f"* {x}\n" for x in comment_lines([remark])), include.line
+                remarks = comment_lines(
+                    [f"copied from {include.path.name}: a simulator may misread its path"]
                 )
+                before[include.line] = ours("".join(f"* {each}\n" for each in remarks), include.line)
             ends = [
                 line for line in np.flatnonzero(is_kept[contents]) + contents.start if _is_end(lines[line])
             ]

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -35,8 +34,12 @@ class _ProcessLimit:
 
 
 def _in_new_thread(task: Callable[[], Any]) -> Any:
-    with ThreadPoolExecutor(1) as executor:
-        return executor.submit(task).result()
+    """An executor would refuse once the main thread has ended."""
+    results: list[Any] = []
+    thread = threading.Thread(target=lambda: results.append(task()))
+    thread.start()
+    thread.join()
+    return results[0]
 
 
 _PROCESS = _ProcessLimit()

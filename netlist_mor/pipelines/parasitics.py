@@ -61,10 +61,8 @@ def lost_values(spef: Spef, path: Path) -> list[str]:
 def varied_netlist(spef: Spef, origin: Path | None, dialect: str | None) -> Netlist:
     """The subcircuit of the file, in which the sensitivities are parameters. Its text is for the output."""
     assert spef.variation is not None
-    text, wiring = (
-        render_parasitics(spef, [], Path("nets.sp"), dialect).content,
-        _with_lumps(spef, spef.wiring),
-    )
+    text = render_parasitics(spef, [], Path("nets.sp"), dialect).content
+    wiring = _with_lumps(spef, spef.wiring)
     (name, pins, names), stop, sigmas = spef.subcircuit, text.count("\n"), spef.variation.sigmas
     start = text.count("\n", 0, text.index("\n.subckt ")) + 1
     parts = dict(zip("RCL", (wiring.resistors, wiring.capacitors, wiring.inductors), strict=True))
