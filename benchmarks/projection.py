@@ -32,8 +32,9 @@ PATIENCE = 40.0  # seconds that a peer's method may search for
 
 def subcircuit(text: str) -> tuple[Descriptor, ErrorSpec]:
     hierarchy = Hierarchy(parse_netlist(text, Path("in.sp")))
-    circuit, system = linear_subcircuit(hierarchy, hierarchy.only_subcircuit(None))
-    return system, pin_spec(circuit, system, ENGINE)
+    body = hierarchy.only_subcircuit(None)
+    pins = tuple(body.nodes[pin] for pin in body.pins)
+    return linear_subcircuit(hierarchy, body)[1], pin_spec(pins, ENGINE.settings)
 
 
 def project(system: Descriptor, spec: ErrorSpec, jobs: int | None = None, method: str = "adaptive") -> int:

@@ -82,15 +82,19 @@ def render_port_bench(
     driven: str,
     stimulus: str,
     analyses: Sequence[str],
+    farads: Mapping[str, float] | None = None,
 ) -> str:
-    """One call of the subcircuit `name` on the nodes `pins`, with `loads` and a current into the node
-    `driven`. In a noise analysis, the loads are silent.
+    """Write one call of the subcircuit `name` on the nodes `pins`, with a current into the node `driven`.
+
+    `loads` and `farads` go from their nodes to ground. 0 ohm grounds a node, and no load makes noise.
     """
     is_noise = analyses[0].startswith(".noise")
     bench = [wrapped(f"Xbench {' '.join(pins)} {name}"), wrapped(f"Ibench 0 {driven} {stimulus}")]
     bench += [
-        f"R{node} {node} 0 {number(ohms)}{' noisy=0' if is_noise else ''}" for node, ohms in loads.items()
+        f"R{node} {node} 0 {number(ohms)}{' noisy=0' if is_noise else ''}" if ohms else f"V{node} {node} 0 0"
+        for node, ohms in loads.items()
     ]
+    bench += [f"C{node} {node} 0 {number(size)}" for node, size in (farads or {}).items() if size]
     template = templates().get_template("bench.sp.j2")
     return template.render(
         circuit=circuit,

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING
 
+from netlist_mor.accuracy.loads import WorstCase
 from netlist_mor.accuracy.quality import ABOVE, Quality
-from netlist_mor.reporting.wording import band, counted, percent, some
+from netlist_mor.reporting.wording import band, counted, percent, pin_loads, quantity, some
 from netlist_mor.systems.macromodel import Macromodel
 from netlist_mor.systems.rewrite import Part
 from netlist_mor.version import VERSION
@@ -46,9 +47,16 @@ def quality_lines(quality: Quality) -> list[str]:
         lines.insert(2, f"error on samples left out of a second fit: {percent(quality.held_out_error)}")
     if quality.dc_error is not None:
         lines.insert(2, f"DC error: {quality.dc_error:.1e}")
+    if quality.worst_case is not None:
+        lines.insert(2, f"worst case: {_worst_case(quality.worst_case)}")
     if quality.ranges:
         lines.insert(1, f"parameters: {some([str(each) for each in quality.ranges], 8)}")
     return lines + ([] if quality.met else [f"NOT MET: {quality.shortfall}"])
+
+
+def _worst_case(case: WorstCase) -> str:
+    place = f"{case.read} for a current into {case.driven}, at {quantity(case.f, 'Hz')}"
+    return f"{place}, with {pin_loads(case.pins, case.ohms, case.farads)}"
 
 
 def model_lines(model: Macromodel, name: str) -> list[str]:

@@ -25,7 +25,9 @@ DEFAULT_TOL = 1e-2
 DEFAULT_TEMPERATURES = (-40.0, 125.0)
 Z0 = 50.0
 LOADS = (1.0, Z0, 2000.0)
-"""The terminations under which the response of a subcircuit is promised."""
+"""The load on each pin of a subcircuit may be any resistor from the first of these to the last, at least."""
+LOAD_FARADS = 5e-12
+"""The largest capacitor beside it, if the band ends at `DEFAULT_FMAX` or above; it grows as fmax falls."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from netlist_mor.accuracy.loads import WorstCase
 from netlist_mor.accuracy.quality import Quality, Readout
 from netlist_mor.arrays import Array
 from netlist_mor.errors import InputError
@@ -173,7 +174,16 @@ def _quality(stored: dict[str, Any]) -> Quality:
         noise=bool(stored.get("noise")),
         noise_note=str(stored.get("noise_note", Quality.noise_note)),
         noise_error=optional("noise_error", float),
+        worst_case=_worst_case(stored["worst_case"]) if stored.get("worst_case") else None,
     )
+
+
+def _worst_case(stored: dict[str, Any]) -> WorstCase:
+    pins = tuple(map(str, stored["pins"]))
+    f, ohms, farads = float(stored["f"]), *(tuple(map(float, stored[name])) for name in ("ohms", "farads"))
+    if not len(pins) == len(ohms) == len(farads) or not np.isfinite([f, *ohms, *farads]).all():
+        raise ValueError("its worst loads are not those of its pins")
+    return WorstCase(f, str(stored["driven"]), str(stored["read"]), pins, ohms, farads)
 
 
 def _figure(stored: dict[str, Any]) -> Readout:

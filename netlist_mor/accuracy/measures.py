@@ -1,9 +1,11 @@
 """What `--tol` promises, and the measures of error that go with it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from netlist_mor.accuracy.loads import Loaded, LoadRange, WorstCase, loaded, own_impedances
 from netlist_mor.arrays import Array
 
 FLOOR = 0.01
@@ -25,9 +27,9 @@ _SHORT = 1e-9
 class ErrorSpec:
     """Each entry of the response is within `tol`, from `fmin` to `fmax` and at DC if `exact_dc`.
 
-    With `z0`, the system's ports are terminated in that resistance, and the promise is on the pin
-    voltages under each of `loads` in its place (infinity: the bare impedance). If `floating`, the
-    ports refer to one more pin, which is loaded like the others, or grounded.
+    With `z0`, the system's ports are terminated in that resistance, and the promise is on the pin voltages
+    under other loads in its place: any that `by_pin` allows, or else `loads` on all pins alike (infinity: the
+    bare impedance). If `floating`, the ports refer to one more pin, which has a load too.
 
     With `units`, which sorts the outputs into classes, each class has a floor of its own. Without `z0`, no
     floor is under `noise` times the peak in the band.
@@ -39,10 +41,12 @@ class ErrorSpec:
     exact_dc: bool
     z0: float | None = None
     loads: tuple[float, ...] = ()
+    by_pin: LoadRange | None = None
     floating: bool = False
     units: tuple[int, ...] | None = None
     noise: float = _ROUNDING
     floor: float = FLOOR
+    """Under equal loads. Mixed ones can put a notch anywhere, so their floor is always `FLOOR`."""
     zero: float = 1e-200
     """The least that an error is ever divided by."""
 
@@ -55,100 +59,133 @@ class ErrorSpec:
         """The conductance that each load other than `z0` adds to a port."""
         return [1 / load - 1 / self.z0 for load in self.loads if self.z0 is not None and load != self.z0]
 
-    def drives(self, H: Array) -> list[Array]:
-        """For each load, the inputs of the system that excite it as a unit current into one pin does."""
-        identity = np.eye(H.shape[2])
+    @property
+    def real_points(self) -> Array:
+        """A "frequency" for each decade of the band that puts s on the real axis, away from resonances."""
+        return -1j * np.geomspace(self.fmin or self.fmax * 1e-12, self.fmax, 13)
+
+    def widened(self, H: Array, *, has_real_poles: bool) -> "ErrorSpec":
+        """Return the spec with loads that also cover the impedances of a network.
+
+        H is its response at some rising frequencies, from one end of the band to the other. No capacitor can
+        make a network with real poles resonate, so for such a one they may have any size.
+        """
+        if self.by_pin is None or self.z0 is None:
+            return self
+        span = self.by_pin.widened(own_impedances(H, self.z0, floating=self.floating))
+        span = replace(span, farads=np.inf) if has_real_poles else span
+        return replace(self, by_pin=span, loads=(span.low, *self.loads[1:-1], min(span.high)))
+
+    def equal_loads(self, ports: int) -> Array:
+        """Return `loads` as admittances by (load, 1, pin). A reference pin always has the lowest."""
+        rows = [[load] * ports + [min(self.loads)] * self.floating for load in self.loads]
+        return 1 / np.array(rows).reshape(len(rows), 1, ports + self.floating)
+
+    def under(self, H: Array, loads: Iterable[Array] | None = None) -> list[Loaded]:
+        """Return what the promise is on, from the response H: under each of `loads`, or the equal ones."""
         if self.z0 is None:
-            return [np.broadcast_to(identity, (len(H), *identity.shape))]
-        return [
-            identity + 0 * H if load == self.z0 else _inverse(identity + H * (1 / load - 1 / self.z0))
-            for load in self.loads
-        ]
+            return [Loaded(H, np.eye(H.shape[2]))]
+        return [loaded(H, self.z0, Y) for Y in (self.equal_loads(H.shape[2]) if loads is None else loads)]
 
-    def all_drives(self, H: Array) -> list[Array]:
-        """As `drives`, for each of the `responses`."""
-        drives, count = self.drives(H), H.shape[2]
-        if not self.floating:
-            return drives
-        triples = zip(drives, self.responses(H)[len(drives) :], self.loads, strict=True)
-        return drives + [T @ (np.eye(count, count + 1) - Z[:, -1:] / load) for T, Z, load in triples]
+    def responses(self, H: Array, loads: Iterable[Array] | None = None) -> list[Array]:
+        return [each.Z for each in self.under(H, loads)]
 
-    def responses(self, H: Array) -> list[Array]:
-        """What the promise is on, from the response H of the system: one array per load."""
-        if self.z0 is None:
-            return [H]
-        grounded = [
-            H if load == self.z0 else H @ T for load, T in zip(self.loads, self.drives(H), strict=True)
-        ]
-        return grounded + [
-            _lifted(Z, load) for Z, load in zip(grounded, self.loads, strict=True) if self.floating
-        ]
+    def levels(self, response: Array, mixed: Array | None = None) -> Array:
+        """Return what the error of each entry is divided by, under equal loads or the loads `mixed`."""
+        size = np.abs(response)
+        if self.z0 is not None:
+            if mixed is None or self.by_pin is None:
+                level = np.maximum(self._shorted, _floored(size, self.floor, axis=1))
+            else:
+                level = self.mixed_levels(size, mixed[:, :, None], axis=1)
+                level = np.where(self.by_pin.is_grounded(mixed)[:, None], np.inf, level)  # it is not driven
+            level[size.max(axis=(1, 2)) > self.z0 / _ROUNDING] = np.inf  # only rounding is left of H
+            return np.asarray(level)
+        units, floor = np.array(self.units or [0] * size.shape[1]), np.empty_like(size)
+        for unit in set(units.tolist()):
+            largest = size[:, units == unit].max(axis=1, keepdims=True)
+            floor[:, units == unit] = np.maximum(self.floor * largest, self.noise * largest.max(axis=0))
+        return np.asarray(np.maximum(np.maximum(size, floor), self.zero))
 
-    def levels(self, responses: list[Array]) -> list[Array]:
-        """What the error of each entry is divided by."""
-        levels = []
-        for response in responses:
-            size = np.abs(response)
-            units = np.array(self.units or [0] * size.shape[1])
-            floor = np.empty_like(size)
-            for unit in set(units.tolist()):
-                largest = size[:, units == unit].max(axis=1, keepdims=True)
-                lowest = self.noise * largest.max(axis=0) if self.z0 is None else 0.0
-                floor[:, units == unit] = np.maximum(self.floor * largest, lowest)
-            if self.floating:  # a pin beside the grounded one reads microvolts, and others only rounding
-                floor = np.maximum(floor, 1e-8 * size.max(axis=(1, 2), keepdims=True))
-            level = np.maximum(np.maximum(size, floor), self.zero)
-            if self.z0 is not None:  # beyond this, undoing the termination leaves only rounding
-                level[size.max(axis=(1, 2)) > self.z0 / _ROUNDING] = np.inf
-                level = np.maximum(level, _SHORT * self.z0)  # a pin that an inductor grounds reads 0
-            levels.append(level)
-        return levels
+    def mixed_levels(self, size: Array, Y: Array, axis: int) -> Array:
+        """Return the levels for pin voltages of the magnitudes `size`, under the loads Y along `axis`.
+
+        Rounding leaks a little of the current into each pin, which a high load turns into a voltage.
+        """
+        return np.asarray(
+            np.maximum(np.maximum(self._shorted, _ROUNDING / np.abs(Y)), _floored(size, FLOOR, axis))
+        )
+
+    @property
+    def _shorted(self) -> float:
+        """The least level of an impedance: a pin that an inductor grounds reads 0."""
+        return _SHORT * (self.z0 or 0)
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A response to measure against, at the frequencies `f`."""
+    """A response to measure against, at the frequencies `f`.
+
+    It has one *view* for each of `loads`: the equal loads of the spec, then any that differ by pin.
+    """
 
     spec: ErrorSpec
     f: Array
     H: Array
+    loads: list[Array]
     responses: list[Array]
     levels: list[Array]
 
     @classmethod
     def of(cls, spec: ErrorSpec, f: Array, H: Array) -> "Baseline":
         responses = spec.responses(H)
-        return cls(spec, f, H, responses, spec.levels(responses))
+        loads = list(spec.equal_loads(H.shape[2]))
+        return cls(spec, f, H, loads, responses, [spec.levels(each) for each in responses])
+
+    def with_view(self, Y: Array) -> "Baseline":
+        """Return the baseline with one more view, under the loads Y by (frequency, pin)."""
+        (Z,) = self.spec.responses(self.H, [Y])
+        level = self.spec.levels(Z, Y)
+        return replace(
+            self, loads=[*self.loads, Y], responses=[*self.responses, Z], levels=[*self.levels, level]
+        )
+
+    def worst_case(self, H: Array) -> WorstCase | None:
+        """Say under which loads, and for which pins, the response H is worst. None without loads by pin."""
+        if (span := self.spec.by_pin) is None:
+            return None
+        errors = np.nan_to_num(self.entry_errors(H), nan=np.inf)
+        view, point, read, driven = np.unravel_index(errors.argmax(), errors.shape)
+        pins, f, Y = span.pins, float(self.f[point]), self.all_loads[view, point]
+        ohms = np.where(Y.real * span.ground > 1 - 1e-9, 0, 1 / Y.real)
+        farads = (ohms > 0) * Y.imag / (2 * np.pi * f or 1.0)
+        return WorstCase(f, pins[driven], pins[read], pins, tuple(ohms.tolist()), tuple(farads.tolist()))
+
+    def mixed_loads_near(self, f: Array) -> list[Array]:
+        """Return the loads of each view that differs by pin, from the nearest frequency to each of `f`."""
+        if (span := self.spec.by_pin) is None:
+            return []
+        nearest = np.searchsorted((self.f[1:] + self.f[:-1]) / 2, f)
+        return [span.moved(Y[nearest], self.f[nearest], f) for Y in self.loads[len(self.spec.loads) :]]
 
     def entry_errors(self, H: Array) -> list[Array]:
-        """For each load, |H − true| / level by (frequency, output, input)."""
-        triples = zip(self.spec.responses(H), self.responses, self.levels, strict=True)
+        """For each view, |H − true| / level by (frequency, output, input)."""
+        triples = zip(self.spec.responses(H, self.loads), self.responses, self.levels, strict=True)
         return [np.abs(ours - true) / level for ours, true, level in triples]
 
     def errors(self, H: Array) -> Array:
-        """The worst of those for each (load, frequency)."""
+        """The worst of those for each (view, frequency)."""
         errors = [each.max(axis=(1, 2)) for each in self.entry_errors(H)]
         return np.asarray(np.nan_to_num(errors, nan=1e30, posinf=1e30))
 
-
-def _inverse(matrices: Array) -> Array:
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:  # an open floating net at DC
-        return np.asarray(np.linalg.inv(matrices + 1e-15 * np.eye(matrices.shape[1])))
+    @property
+    def all_loads(self) -> Array:
+        """The admittances by (view, frequency, pin)."""
+        return np.array([Y * np.ones((len(self.f), 1), complex) for Y in self.loads])
 
 
-def _lifted(Z: Array, load: float) -> Array:
-    """The response Z with its reference pin taken off ground and loaded like the others."""
-    count = Z.shape[1] + 1
-    rows, columns = Z.sum(axis=2, keepdims=True), Z.sum(axis=1, keepdims=True)
-    total = rows.sum(axis=1, keepdims=True)
-    ones = np.ones((len(Z), 1, 1))
-    left = np.concatenate([ones - rows / load, ones], axis=1)
-    right = np.concatenate([ones - columns / load, ones], axis=2)
-    lifted = left @ right * (load / (count - total / load))
-    lifted[:, :-1, :-1] += Z
-    return np.asarray(lifted)
+def _floored(size: Array, floor: float, axis: int) -> Array:
+    return np.asarray(np.maximum(size, floor * size.max(axis=axis, keepdims=True)))
 
 
 def rms(values: Array) -> float:

@@ -2,6 +2,7 @@
 
 from dataclasses import InitVar, dataclass
 
+from netlist_mor.accuracy.loads import WorstCase
 from netlist_mor.netlist.variation import Range
 from netlist_mor.reporting.charts import Chart, Charts
 from netlist_mor.reporting.wording import percent, quantity
@@ -86,6 +87,8 @@ class Quality:
     noise_note: str = "none; the model is noiseless"
     """How closely the noise is right, or why there is none."""
     noise_error: float | None = None
+    worst_case: WorstCase | None = None
+    """The loads under which the error is largest, if each pin may have its own."""
     evidence: InitVar[Charts] = list
     """Draws up the measurement. It is no field, so it is neither compared nor saved."""
 

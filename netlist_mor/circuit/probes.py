@@ -30,6 +30,11 @@ class DeckOutputs:
         """The elements whose current is an output. That of a current source is its own value."""
         return {name: row for name, row in self.elements.items() if circuit.kind[row] != Kind.I}
 
+    def watched(self, circuit: Circuit) -> Array:
+        """Return the nodes that are probed, and those of the elements that are."""
+        ends = circuit.nodes[list(self.elements.values())]
+        return np.append(np.array(list(self.nodes.values()), int), ends)
+
     def outputs(self, circuit: Circuit, equations: Equations) -> tuple[Sparse, Array]:
         """L, with rows for the nodes, the metered elements and the differences; and the unit of each row."""
         rows = np.array(list(self.metered(circuit).values()), int)

@@ -162,6 +162,14 @@ def stays_positive(circuit: Circuit, table: FactorTable, ranges: tuple[Range, ..
     return never_negative(*_signs(circuit, table, ranges)[1:])
 
 
+def largest_factors(circuit: Circuit, table: FactorTable, ranges: tuple[Range, ...]) -> Array:
+    """Bound each factor of a positive R, C or L from above, within `ranges`. Other factors get infinity."""
+    rows, factors, low, high = _signs(circuit, table, ranges)
+    most = np.full(len(table.expressions), np.inf)
+    most[circuit.factor[rows]] = bounds(factors, low[None], high[None])[1][0]
+    return most
+
+
 def _signs(
     circuit: Circuit, table: FactorTable, ranges: tuple[Range, ...]
 ) -> tuple[Array, Factors, Array, Array]:

@@ -66,11 +66,11 @@ def notches(reference: Baseline, H: Array, count: int = 40) -> Array:
     f = reference.f
     predicted, places = np.zeros(len(f) - 1), f[:-1].copy()
     intervals = np.arange(len(f) - 1)
-    for true, ours in zip(reference.responses, reference.spec.responses(H), strict=True):
+    for true, ours in zip(reference.responses, reference.spec.responses(H, reference.loads), strict=True):
         start, step = true[:-1], np.diff(true, axis=0)
         share = np.clip(-(start * step.conj()).real / (np.abs(step) ** 2 + 1e-300), 0, 1)
         error = ours - true
-        level = reference.spec.levels([start + share * step])[0]
+        level = reference.spec.levels(start + share * step)
         worst = (np.abs(error[:-1] + share * np.diff(error, axis=0)) / level * (share % 1 > 0)).reshape(
             len(start), -1
         )

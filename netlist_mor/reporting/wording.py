@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 _PREFIXES = {-6: "a", -5: "f", -4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 
@@ -30,6 +31,16 @@ def counted(count: int, noun: str) -> str:
 def some(names: list[str], most: int = 3) -> str:
     """The first few of `names`."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def pin_loads(pins: Sequence[str], ohms: Sequence[float], farads: Sequence[float]) -> str:
+    """`a on 1 ohm, b on 2 kohm and 1 pF, c grounded`, for the first few pins."""
+
+    def load(ohms: float, farads: float) -> str:
+        resistor, capacitor = quantity(float(f"{ohms:.2g}"), "ohm"), quantity(float(f"{farads:.2g}"), "F")
+        return "grounded" if not ohms else f"on {resistor} and {capacitor}" if farads else f"on {resistor}"
+
+    return some([f"{pin} {load(*values)}" for pin, *values in zip(pins, ohms, farads, strict=True)], 8)
 
 
 def comma_hint(text: str) -> str:

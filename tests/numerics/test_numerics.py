@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from netlist_mor.accuracy.measures import ErrorSpec
+from netlist_mor.accuracy.loads import loaded
 from netlist_mor.netlist.waveform import Run, Waveform
 from netlist_mor.numerics.basis import orthonormal
 from netlist_mor.numerics.pencil import Pencil, is_semidefinite
@@ -63,10 +63,9 @@ def test_other_loads_and_a_lifted_reference_follow_from_the_matched_response():
     rng = np.random.default_rng(2)
     Y = rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3))
     P = np.hstack([np.eye(3), -np.ones((3, 1))])
-    spec = ErrorSpec(0.01, 0, 1, True, z0=50, loads=(7.0,), floating=True)
-    grounded, lifted = spec.responses(np.linalg.inv(Y + np.eye(3) / 50)[None])
-    np.testing.assert_allclose(grounded[0], np.linalg.inv(Y + np.eye(3) / 7))
-    np.testing.assert_allclose(lifted[0], np.linalg.inv(P.T @ Y @ P + np.eye(4) / 7))
+    H, loads = np.linalg.inv(Y + np.eye(3) / 50)[None], np.array([[1, 1e-3 + 0.2j, 1e4, 0.1]])
+    np.testing.assert_allclose(loaded(H, 50, loads[:, :3]).Z[0], np.linalg.inv(Y + np.diag(loads[0, :3])))
+    np.testing.assert_allclose(loaded(H, 50, loads).Z[0], np.linalg.inv(P.T @ Y @ P + np.diag(loads[0])))
 
 
 def test_the_integrator_follows_a_ramp_response_on_few_steps():

@@ -1,6 +1,5 @@
 """Runs the chosen projection method, and words what was measured."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -93,12 +92,18 @@ class Engine:
         is_small = found.order <= _SMALL_ORDER and found.outcome.unstable_pole is None
         for factor in _WIDER if is_small and not found.quality.met and not spec.units else ():
             wide = replace(spec, fmin=spec.fmin / factor, fmax=spec.fmax * factor)
-            with suppress(NoModel, SingularError):
+            try:
                 other = self._in_band(system, wide, max_order or _SMALL_ORDER)
-                if other.quality.met:
-                    measure = f"{other.quality.measure}, up to {quantity(wide.fmax, 'Hz')}"
-                    quality = replace(other.quality, fmin=spec.fmin, fmax=spec.fmax, measure=measure)
-                    return replace(other, quality=quality)
+            except SingularError:
+                continue
+            except NoModel:
+                break
+            if other.quality.met:
+                measure = f"{other.quality.measure}, up to {quantity(wide.fmax, 'Hz')}"
+                quality = replace(other.quality, fmin=spec.fmin, fmax=spec.fmax, measure=measure)
+                return replace(other, quality=quality)
+            if other.order > _SMALL_ORDER:
+                break
         return found
 
     def _in_band(self, system: Descriptor, spec: ErrorSpec, max_order: int | None) -> Projected:
@@ -107,12 +112,14 @@ class Engine:
         outcome = self._run(method, system, spec.z0, spec.fmax)
         if outcome is None:
             raise NoModel(NOT_IN_BAND)
+        spec = outcome.spec
         name = f"{self.settings.method} multipoint PRIMA at {len(outcome.points)} points"
         how = (
             f"in {len(outcome.errors)} solves of the original (at {quantity(outcome.worst_frequency, 'Hz')})"
         )
         if outcome.is_bound:
             name, how = "block Lanczos", "by a bound that holds over the whole band"
+            how += " for equal loads and for the worst that a search found" * (spec.by_pin is not None)
         quality = Quality(
             method=name,
             fmin=spec.fmin,
@@ -126,6 +133,7 @@ class Engine:
             dc_error=outcome.dc_error,
             loads=spec.finite_loads,
             shortfall=_shortfall(outcome, spec),
+            worst_case=outcome.worst_case,
             evidence=partial(_charts, outcome, spec),
         )
         return Projected(outcome, spec, quality)
@@ -180,5 +188,8 @@ def _shortfall(outcome: PrimaModel, spec: ErrorSpec) -> str | None:
 
 
 def entry_measure(spec: ErrorSpec) -> str:
-    loads = ", ".join(f"{load:g}" for load in spec.finite_loads)
-    return f"worst entry under {loads} ohm" if loads else "worst entry"
+    if (span := spec.by_pin) is None:
+        return "worst entry"
+    capacitor = "any capacitor" if span.farads == np.inf else f"up to {quantity(span.farads, 'F')}"
+    ohms = f"{quantity(span.low, 'ohm')} to {quantity(min(span.high), 'ohm')}"
+    return f"worst entry, with each pin on its own load ({ohms} and {capacitor}) or grounded"

@@ -12,6 +12,7 @@ from netlist_mor.arrays import Array, Sparse
 from netlist_mor.circuit.analyses import AnalysisRanges, demands
 from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.named import NamedItems
+from netlist_mor.circuit.near_shorts import without_near_shorts
 from netlist_mor.circuit.probes import DIFFERENCE, DeckOutputs, find_probes
 from netlist_mor.circuit.ranges import Coverage
 from netlist_mor.circuit.stimuli import MergedSources, merge_sources
@@ -62,7 +63,8 @@ def reduce_deck(coverage: Coverage, named: NamedItems, engine: Engine) -> Rewrit
         for line, reason in flat.kept.items():
             raise NoModel(f"{netlist.listing.lines[line].split()[0]} must stay, as {reason}")
         probes = find_probes(netlist, named, flat.circuit)
-        part, block = _reduced(coverage, flat.circuit, probes, asked, engine)
+        circuit = without_near_shorts(flat.circuit, engine.settings, watched=probes.watched(flat.circuit))
+        part, block = _reduced(coverage, circuit, probes, asked, engine)
     except Varies as varies:
         raise NoModel(f"an analysis depends on {varies}") from None
     cards = np.concatenate(

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netlist_mor.accuracy.measures import ErrorSpec
+from netlist_mor.accuracy.loads import loaded
+from netlist_mor.accuracy.measures import Baseline, ErrorSpec
+from netlist_mor.accuracy.worst_loads import worst_by_trial
 from netlist_mor.arrays import Array
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.errors import NoModel
@@ -15,12 +17,13 @@ from netlist_mor.pipelines.reduce.engine import Engine, Projected
 from netlist_mor.pipelines.reduce.sampling import ParametricResult
 from netlist_mor.reporting.progress import log
 from netlist_mor.reporting.wording import percent
+from netlist_mor.settings import Z0
 from netlist_mor.systems.blocks.losses import roots
 from netlist_mor.systems.descriptor import Descriptor
 from netlist_mor.systems.noise import thermal_correlation
 from netlist_mor.systems.samples import as_scattering
 
-_CLOSER = (1, 4, 20, 100)  # where the loss is a small part of an impedance, it takes a closer model
+_CLOSER = (2, 5, 20, 100, 500)  # where the loss is a small part of an impedance, it takes a closer model
 _FLOOR = 1e-4  # of the noise power that the loads themselves would give
 NOT_PASSIVE = "the noise of a network that is not passive does not follow from its ports"
 
@@ -63,16 +66,16 @@ def project_with_noise(
     if reason := need.reason_for_none or (None if found.quality.passive else f"none, as {NOT_PASSIVE}"):
         return replace(found, quality=replace(found.quality, noise_note=reason))
     best = _with_noise(found)
-    for divisor in _CLOSER[1:]:
+    for divisor in _CLOSER:
         if best.quality.met or not found.quality.met:
             break
         try:
-            found = engine.project(system, replace(spec, tol=spec.tol / divisor), max_order)
+            closer = engine.project(system, replace(spec, tol=spec.tol / divisor), max_order)
         except NoModel:
             break
-        if found.outcome.keeps(spec):
-            quality = replace(found.quality, tol=spec.tol, met=True, shortfall=None)
-            closer = _with_noise(replace(found, quality=quality))
+        if closer.outcome.keeps(spec):  # it need not reach its own aim
+            quality = replace(closer.quality, tol=spec.tol, met=True, shortfall=None)
+            closer = _with_noise(replace(closer, quality=quality))
             best = min(best, closer, key=lambda each: each.quality.noise_error or np.inf)
     return best
 
@@ -96,14 +99,7 @@ def _with_noise(found: Projected) -> Projected:
     if not (factors := noise_factors(S) if S.order <= MOST_STATES else []):
         shortfall = quality.shortfall or "no sources were found that give its noise"
         return replace(found, quality=replace(quality, met=False, shortfall=shortfall))
-    true = _at_pins(spec, truth.H, thermal_correlation(as_scattering(truth.H, spec.z0)))
-    H = found.outcome.model.response(truth.f)
-    floors = [
-        _FLOOR * (np.abs(Z) ** 2).sum(axis=2) / min(load, 1e6 * spec.z0)
-        for Z, load in zip(spec.responses(truth.H), spec.loads, strict=False)
-    ]
-    ours = [_at_pins(spec, H, each.inputs.correlation(S, truth.f)) for each in factors]
-    errors = [float(np.abs(np.sqrt((each + floors) / (np.abs(true) + floors)) - 1).max()) for each in ours]
+    errors = [_noise_error(found, each.inputs.correlation(S, truth.f)) for each in factors]
     error, factor = min(errors), factors[int(np.argmin(errors))]
     log.info("%d states: the noise is off by %.3g", S.order, error)
     is_met = error <= quality.tol
@@ -118,8 +114,27 @@ def _with_noise(found: Projected) -> Projected:
     return replace(found, quality=quality, noise=factor.inputs)
 
 
-def _at_pins(spec: ErrorSpec, H: Array, waves: Array) -> Array:
-    """By (load, frequency, pin): square volts over 4kT, under loads with no noise of their own."""
-    assert spec.z0 is not None
-    drives = [each.swapaxes(1, 2) for each in spec.drives(H.swapaxes(1, 2))]
-    return np.array([((T @ waves) * T.conj()).sum(axis=2).real * spec.z0 / 4 for T in drives])
+def _noise_error(found: Projected, waves: Array) -> float:
+    """Search for the worst error of the noise at a pin, of a model that sends out `waves`."""
+    spec, truth, worst = found.spec, found.outcome.truth, found.outcome.worst_case
+    z0, H = spec.z0 or Z0, found.outcome.model.response(truth.f)
+    true_waves = thermal_correlation(as_scattering(truth.H, z0))
+
+    def errors(Y: Array) -> Array:
+        floor = _FLOOR * np.abs(loaded(truth.H, z0, Y).Z) ** 2 @ np.maximum(Y.real, 1e-6 / z0)[..., None]
+        true, ours = (_at_pins(each, z0, Y, W) for each, W in ((truth.H, true_waves), (H, waves)))
+        return np.asarray(
+            np.abs(np.sqrt(np.abs(ours + floor[..., 0]) / (np.abs(true) + floor[..., 0])) - 1).max(axis=-1)
+        )
+
+    known = Baseline.of(spec, truth.f, truth.H).all_loads
+    if spec.by_pin is None or worst is None:
+        return float(errors(known).max())
+    known = np.concatenate([known, [worst.admittances(truth.f, spec.by_pin)]])
+    return worst_by_trial(errors, spec.by_pin, truth.f, known)
+
+
+def _at_pins(H: Array, z0: float, Y: Array, waves: Array) -> Array:
+    """The noise at each pin under the loads Y, in square volts over 4kT."""
+    T = loaded(H.swapaxes(1, 2), z0, Y).drive.swapaxes(-1, -2)
+    return np.asarray(((T @ waves) * T.conj()).sum(axis=-1).real * z0 / 4)

@@ -9,6 +9,7 @@ from netlist_mor.circuit.additions import option_notes, with_options
 from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.mna import stamp
+from netlist_mor.circuit.near_shorts import without_near_shorts
 from netlist_mor.circuit.ranges import Coverage
 from netlist_mor.circuit.scope import NOMINAL, Scope
 from netlist_mor.errors import InputError, NoModel
@@ -29,12 +30,18 @@ from netlist_mor.systems.macromodel import Macromodel, port_pins, signal_pins
 from netlist_mor.systems.parametric import ParametricSystem
 
 
-def linear_subcircuit(
-    hierarchy: Hierarchy, body: Body, scope: Scope | None = None
-) -> tuple[Circuit, Descriptor]:
-    """The circuit of `body` in `scope`, or at tnom and the defaults of its parameters, and the impedance at
-    its pins.
-    """
+def linear_subcircuit(hierarchy: Hierarchy, body: Body) -> tuple[Circuit, Descriptor]:
+    """Return the circuit of `body` at tnom and its default parameters, and the impedance at its pins."""
+    circuit = _linear_circuit(hierarchy, body, None)
+    return circuit, _at_pins(circuit, hierarchy, body)
+
+
+def _at_pins(circuit: Circuit, hierarchy: Hierarchy, body: Body) -> Descriptor:
+    pins = np.array(body.pins)
+    return stamp(circuit, hierarchy.netlist.listing, ports=pins).at_ports(pins)
+
+
+def _linear_circuit(hierarchy: Hierarchy, body: Body, scope: Scope | None) -> Circuit:
     netlist = hierarchy.netlist
     listing = netlist.listing
     at_tnom = scope is None and not netlist.temperatures.are_set
@@ -62,24 +69,24 @@ def linear_subcircuit(
         raise listing.error(
             body.lines.start, f"{body.title} has more than the {MAX_PORTS:,} pins that one model may have"
         )
-    pins = np.array(body.pins)
-    circuit = with_options(flat.circuit, netlist, pins)
-    return circuit, stamp(circuit, listing, ports=pins).at_ports(pins)
+    return with_options(flat.circuit, netlist, np.array(body.pins))
 
 
 def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple[Macromodel, int]:
     """The model, which keeps the parameters that have a range, and the number of elements of the original."""
     coverage = Coverage(coverage.hierarchy, coverage.sigmas, coverage.fixed, True, coverage.temperatures)
-    circuit, system = linear_subcircuit(coverage.hierarchy, body, coverage.scope(body))
-    spec, symbols = pin_spec(circuit, system, engine), coverage.symbols(body)
+    circuit = _linear_circuit(coverage.hierarchy, body, coverage.scope(body))
+    circuit = without_near_shorts(circuit, engine.settings, np.array(body.pins))
+    pins = tuple(body.nodes[pin] for pin in body.pins)
+    spec, symbols = pin_spec(pins, engine.settings), coverage.symbols(body)
     noise = NoiseNeed.of(circuit, coverage.hierarchy, engine.settings.noise)
     if circuit.varies:
         found: Projected | ParametricResult = reduce_varied_whole(
             circuit, np.array(body.pins), symbols, spec, engine, noise
         )
     else:
-        found = project_with_noise(engine, system, spec, noise)
-    model = found.macromodel(body.name, tuple(body.nodes[pin] for pin in body.pins), "S")
+        found = project_with_noise(engine, _at_pins(circuit, coverage.hierarchy, body), spec, noise)
+    model = found.macromodel(body.name, pins, "S")
     kept = {each.name for each in found.quality.ranges}
     frozen = [name for name in body.defaults if name not in kept]
     notes = (

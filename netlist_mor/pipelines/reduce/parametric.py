@@ -6,8 +6,9 @@ import numpy as np
 
 from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.arrays import Array
+from netlist_mor.circuit.near_shorts import without_near_shorts
 from netlist_mor.circuit.ranges import ASSUMED, RangeSymbols
-from netlist_mor.circuit.terms import stamp_terms, stays_positive, value_fault
+from netlist_mor.circuit.terms import largest_factors, stamp_terms, stays_positive, value_fault
 from netlist_mor.errors import InputError, NoModel
 from netlist_mor.netlist.expression import Name, substituted
 from netlist_mor.netlist.flat import Circuit
@@ -122,6 +123,9 @@ def _reduce(
         )
     table = symbols.table
     seen = np.append(nodes, reference)
+    circuit = without_near_shorts(
+        circuit, engine.settings, watched=seen, most=largest_factors(circuit, table, ranges)
+    )
     system = stamp_terms(
         circuit, table, symbols.listing, ports=nodes, seen=seen, reference=reference
     ).at_ports(table, nodes)

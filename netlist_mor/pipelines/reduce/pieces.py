@@ -201,7 +201,10 @@ class PieceReducer:
             if not may_pay(to_beat, ports):
                 raise NoModel(_TOO_LITTLE)
         seen = Ports.of(
-            piece, self.hierarchy.netlist.listing, is_strict=is_strict and not piece.circuit.varies
+            piece,
+            self.hierarchy.netlist.listing,
+            self.engine.settings,
+            is_strict=is_strict and not piece.circuit.varies,
         )
         if not len(seen.nodes):
             raise NoModel("all its ports are shorted together")

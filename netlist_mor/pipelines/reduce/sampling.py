@@ -61,6 +61,7 @@ def reduce_over(
     found = method(settings.candidates, max_order)
     if found is None:
         raise NoModel(SLOWER)
+    spec = sampler.space.spec
     family, samples = found.family, sampler.space.draw(32, seed=3).values
     # Positive values prove nothing of a truncated series that stands for them.
     by_construction = stays_positive and sampler.original.pencil.is_passive and expansion.error < _ROUNDING
@@ -107,6 +108,7 @@ def _quality(found: ValidatedModel, spec: ErrorSpec, is_stable: bool) -> Quality
         dc_error=float(errors[points.s == 0].max()) if (points.s == 0).any() else None,
         loads=spec.finite_loads,
         shortfall=shortfall,
+        worst_case=measured.worst_case,
         ranges=ranges,
         evidence=partial(parametric_charts, found.family, spec, measured),
     )

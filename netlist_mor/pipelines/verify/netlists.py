@@ -1,34 +1,23 @@
-"""Two netlists in ngspice: by their own analyses, or in a bench per subcircuit."""
+"""Two netlists in ngspice: run side by side, and compared by their own analyses."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from netlist_mor.circuit.analyses import is_free_running
 from netlist_mor.circuit.hierarchy import Hierarchy
 from netlist_mor.circuit.named import NamedItems
-from netlist_mor.emitters.decks import (
-    COMPARED_ANALYSES,
-    circuit_text,
-    render_deck,
-    render_noise_deck,
-    render_port_bench,
-)
+from netlist_mor.emitters.decks import COMPARED_ANALYSES, render_deck, render_noise_deck
 from netlist_mor.errors import InputError, SimulatorError
-from netlist_mor.netlist.cards import Body, Netlist
+from netlist_mor.netlist.cards import Netlist
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.pipelines.verify.corners import Corner, trial_points
-from netlist_mor.pipelines.verify.noise import KT, MOST_PINS, claims_noise, noise_error, spectrum
+from netlist_mor.pipelines.verify.noise import noise_error, spectrum
 from netlist_mor.reporting.charts import Chart
 from netlist_mor.reporting.progress import Progress
 from netlist_mor.reporting.wording import some
 from netlist_mor.results.verify import Comparison
-from netlist_mor.settings import Z0, Settings
 from netlist_mor.simulators import ngspice
 from netlist_mor.simulators.compare import ac_error, in_phase, plot_chart, swing_error
-
-_MOST_DRIVEN = 16
 
 
 @dataclass
@@ -53,9 +42,7 @@ class Runner:
 
     def _compare_noise(self, point: Corner) -> Iterator[Comparison]:
         for analysis in (each for each in self.netlists[0].analyses if each.card.keyword == ".noise"):
-            ((true, ours),) = self._run(
-                [[render_noise_deck(x, analysis, point.cards) for x in self.netlists]]
-            )
+            ((true, ours),) = self.run([[render_noise_deck(x, analysis, point.cards) for x in self.netlists]])
             error = noise_error(spectrum(true), spectrum(ours), 1e-6 * spectrum(true).max())
             yield Comparison("Noise", error, f"relative, at {analysis.card.fields[0]}")
 
@@ -63,7 +50,7 @@ class Runner:
         if not any(each.card.keyword in COMPARED_ANALYSES for each in self.netlists[0].analyses):
             return
         vectors = self._vectors()
-        ((true, ours),) = self._run(
+        ((true, ours),) = self.run(
             [[render_deck(netlist, vectors, point.cards) for netlist in self.netlists]]
         )
         if [plot.analysis for plot in true] != [plot.analysis for plot in ours]:
@@ -77,7 +64,7 @@ class Runner:
                         "Period", error, f"of the oscillation at {vector}; the drift is taken out"
                     )
             error, vector = (ac_error if is_ac else swing_error)(first, second, vectors)
-            self._chart(first.analysis, error, (first, second), vector, vector)
+            self.chart(first.analysis, error, (first, second), vector, vector)
             yield Comparison(
                 first.analysis, error, f"{'relative' if is_ac else 'of the largest swing'}, at {vector}"
             )
@@ -99,81 +86,13 @@ class Runner:
             raise InputError("it has no node in common with the original", reduced.file)
         return [f"v({name})" for name in nodes] + [f"i({name})" for name in currents]
 
-    def compare_pins(self, body: Body, settings: Settings, loads: tuple[float, ...]) -> Iterator[Comparison]:
-        """With parameters, the worst of each comparison over some points of their ranges."""
-        points = trial_points(self.netlists, body)
-        runs = [list(self._compare_at(body, settings, loads, point, len(points))) for point in points]
-        for alike in zip(*runs, strict=True):
-            worst, point = max(zip(alike, points, strict=True), key=lambda each: each[0].error)
-            yield replace(worst, where=worst.where + point.label)
-
-    def _compare_at(
-        self, body: Body, settings: Settings, loads: tuple[float, ...], point: Corner, points: int
-    ) -> Iterator[Comparison]:
-        """DC and AC under each load with each pin driven, and a pulse into the first pin."""
-        circuits = [
-            "\n".join([circuit_text(netlist, definitions_only=True), *point.cards])
-            for netlist in self.netlists
-        ]
-        pins = [body.nodes[pin] for pin in body.pins]
-        nodes = [f"bench_{k}" for k in range(len(pins))]
-        vectors = [f"v({node})" for node in nodes]
-        driven = range(0, len(pins), -(-len(pins) // max(2, _MOST_DRIVEN // points)))
-        fmax, lowest = settings.fmax, settings.fmin or settings.fmax * 1e-7
-        sweeps = [".op", f".ac dec 5 {lowest:e} {fmax:e}", f".ac lin 40 {max(lowest, fmax / 40):e} {fmax:e}"]
-
-        def decks(ohms: float, pin: int, stimulus: str, analyses: list[str]) -> list[str]:
-            ends = dict.fromkeys(nodes, ohms)
-            return [
-                render_port_bench(
-                    text, body.name + point.arguments, nodes, ends, nodes[pin], stimulus, analyses
-                )
-                for text in circuits
-            ]
-
-        def place(vector: str, pin: int) -> str:
-            return f"at {pins[vectors.index(vector)]}, driven at {pins[pin]}"
-
-        for count, ohms in enumerate(loads):
-            self.progress(f"running ngspice on {body.name}", count / (len(loads) + 1))
-            runs = self._run([decks(ohms, pin, f"dc {1 / ohms:e} ac 1", sweeps) for pin in driven])
-            pairs = [
-                (pin, pair) for pin, run in zip(driven, runs, strict=True) for pair in zip(*run, strict=True)
-            ]
-            (error, vector), pin = max((ac_error(*pair, vectors), pin) for pin, pair in pairs)
-            name = f"{body.name}, DC and AC under {ohms:g} ohm"
-            sweep = next(pair for k, pair in pairs if k == pin and pair[0].analysis.startswith("AC"))
-            self._chart(name, error, sweep, vector, place(vector, pin))
-            yield Comparison(name, error, place(vector, pin))
-            if claims_noise(self.netlists[1]):
-                probed, errors = driven[:: -(-len(driven) // MOST_PINS)], []
-                sweep_cards = [[f".noise v({nodes[k]}) Ibench dec 4 {lowest:e} {fmax:e}"] for k in probed]
-                jobs = [decks(ohms, k, "dc 0 ac 1", x) for k, x in zip(probed, sweep_cards, strict=True)]
-                for true, ours in self._run(jobs):
-                    # What lies under a hundredth of the noise that the load would make is not read.
-                    impedance = spectrum(true) / (spectrum(true, "inoise_spectrum") + 1e-300)
-                    floor = 0.01 * np.sqrt(4 * KT / ohms) * np.where(impedance > 0, impedance, ohms)
-                    errors.append(noise_error(spectrum(true), spectrum(ours), floor))
-                where = f"at {pins[probed[int(np.argmax(errors))]]}"
-                yield Comparison(f"{body.name}, noise under {ohms:g} ohm", max(errors), where)
-        if settings.fmin == 0:
-            # A Gaussian pulse, so that next to nothing of it lies above the band.
-            sigma, steps = 0.6 / fmax, np.arange(101) / 10
-            table = np.column_stack([steps * sigma, np.exp(-((steps - 5) ** 2) / 2) / Z0])
-            pulse = f"pwl({' '.join(f'{value:e}' for value in table.ravel())})"
-            ((true, ours),) = self._run([decks(Z0, 0, pulse, [f".tran {sigma / 20:e} {50 * sigma:e}"])])
-            error, vector = swing_error(true[0], ours[0], vectors)
-            name = f"{body.name}, transient under {Z0:g} ohm"
-            self._chart(name, error, (true[0], ours[0]), vector, place(vector, 0))
-            yield Comparison(name, error, place(vector, 0))
-
-    def _chart(
+    def chart(
         self, name: str, error: float, plots: tuple[ngspice.Plot, ngspice.Plot], vector: str, label: str
     ) -> None:
         if len(plots[0].scale) > 1 and error > self.charts.get(name, (-1.0,))[0]:
             self.charts[name] = error, plot_chart(name, *plots, vector, label)
 
-    def _run(self, pairs: list[list[str]]) -> list[tuple[list[ngspice.Plot], list[ngspice.Plot]]]:
+    def run(self, pairs: list[list[str]]) -> list[tuple[list[ngspice.Plot], list[ngspice.Plot]]]:
         def simulate(job: tuple[str, Netlist]) -> ngspice.Simulation:
             deck, netlist = job
             try:

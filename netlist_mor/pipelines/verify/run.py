@@ -14,6 +14,7 @@ from netlist_mor.parsers.files import Input, read_text
 from netlist_mor.paths import StrPath
 from netlist_mor.pipelines.bench.judge import Bench, Judge, NetlistText, open_benches, worst_error
 from netlist_mor.pipelines.verify.netlists import Runner
+from netlist_mor.pipelines.verify.pins import compare_pins
 from netlist_mor.pipelines.verify.touchstone import against_samples
 from netlist_mor.reporting.progress import Progress
 from netlist_mor.results.verify import Comparison, Verification
@@ -71,7 +72,7 @@ def run_verify(
             comparisons = [
                 c
                 for body in _subcircuits(netlists, subckt)
-                for c in runner.compare_pins(body, settings, loads)
+                for c in compare_pins(runner, body, settings, loads)
             ]
     (before, after), charts = runner.seconds, tuple(chart for _, chart in runner.charts.values())
     return Verification(tuple(comparisons), settings.tol, before, after, ngspice.version(), files, charts)
@@ -110,7 +111,7 @@ def _stated_spec(netlist: Netlist, tol: float) -> tuple[Settings, tuple[float, .
     match = _HEADER.search(netlist.listing.chunks[0].text)
     try:
         if match:
-            loads = tuple(float(load) for load in match[4].split(",") if load)
+            loads = tuple(float(load) for load in match[4].split(",") if load and float(load) > 0)
             return Settings(float(match[3]), float(match[1]), float(match[2]) or DEFAULT_FMAX), loads or LOADS
     except ValueError:
         pass  # an edited header is only a comment

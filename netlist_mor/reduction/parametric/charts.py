@@ -6,7 +6,7 @@ from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.arrays import Array
 from netlist_mor.numerics.sequences import unit_points
 from netlist_mor.reduction.parametric.space import values_at, with_corners
-from netlist_mor.reduction.parametric.worst_case import WorstCase
+from netlist_mor.reduction.parametric.worst_case import Measurement
 from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.reporting.charts import (
     Chart,
@@ -27,7 +27,7 @@ _DOTS = 150
 
 
 def parametric_charts(
-    family: ParametricModel, spec: ErrorSpec, measured: WorstCase | None = None
+    family: ParametricModel, spec: ErrorSpec, measured: Measurement | None = None
 ) -> list[Chart]:
     """The bands span the model at `_SAMPLES` points of the ranges, half of them corners."""
     z0, count = spec.z0, len(family.ranges)

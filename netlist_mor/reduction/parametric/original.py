@@ -58,6 +58,7 @@ class FullSystem:
         )
         self.first_blocks = [block for _, _, *blocks in found for block in blocks]
         """Samples at both ends of the band."""
+        self.first_responses = np.array([H for _, H, *_ in found])
         self.slowest, self.seconds = found[0][0].tolist()
         """The frequency of the slowest pole, roughly; and an estimate of the time of one solve."""
 

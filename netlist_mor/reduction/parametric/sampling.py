@@ -21,7 +21,7 @@ from netlist_mor.reduction.parametric.sketch import SketchedBasis
 from netlist_mor.reduction.parametric.space import Points, Space, values_at
 from netlist_mor.reduction.parametric.training import Compressor, TrainingSet
 from netlist_mor.reduction.parametric.villena import PaperGreedy
-from netlist_mor.reduction.parametric.worst_case import WorstCase, measure
+from netlist_mor.reduction.parametric.worst_case import Measurement, measure
 from netlist_mor.reporting.progress import Progress, log
 from netlist_mor.systems.parametric import ParametricModel, ParametricSystem
 
@@ -36,7 +36,7 @@ class ValidatedModel:
     """A model, its measurement, and the number of solves that built it."""
 
     family: ParametricModel
-    measurement: WorstCase
+    measurement: Measurement
     solves: int
 
 
@@ -52,6 +52,7 @@ class ParametricSampling:
     ) -> None:
         generic = values_at(ranges, np.random.default_rng(0).uniform(-0.3, 0.3, (1, len(ranges))))
         self.original = original = FullSystem(system, spec, generic[0], pool)
+        spec = spec.widened(original.first_responses, has_real_poles=original.has_real_poles)
         z0 = spec.z0 or 1.0
         mismatch = min(1e6, max([1.0, *(max(load / z0, z0 / load) for load in spec.loads)]))
         lowest = spec.fmin or max(original.slowest / mismatch / 100, 1e-14 * spec.fmax)
@@ -93,6 +94,8 @@ class ParametricSampling:
                 )
                 most = 2**23 // (accurate.order * sum(accurate.B.shape[2:]))
                 training = train(points[: int(np.clip(min(2 / accurate.seconds, most), 300, 1200))] + hard)
+                if space.spec.by_pin is not None:
+                    training = train(compressor.hardened(training, _COMPRESSION_SHARE * tol))
             small = compressor.compress(training, _COMPRESSION_SHARE * tol * 0.85**attempt)
             if max_order is not None and small.order > max_order:
                 return None

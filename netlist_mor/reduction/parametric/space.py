@@ -1,10 +1,11 @@
-"""Points in frequency and parameters, and the error of a response at them."""
+"""Points in frequency, parameters and loads, and the error of a response at them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netlist_mor.accuracy.measures import DC_TOLERANCE, Baseline, ErrorSpec
+from netlist_mor.accuracy.worst_loads import worst_loads
 from netlist_mor.arrays import Array
 from netlist_mor.netlist.variation import Range
 from netlist_mor.numerics.sequences import unit_points
@@ -14,12 +15,16 @@ from netlist_mor.systems.factors import Factors
 
 @dataclass(frozen=True)
 class Points:
-    """Complex frequencies `s`; parameters in ±1 as `unit`, and as they are in `values`; and their factors."""
+    """Complex frequencies `s`; parameters in ±1 as `unit`, and as they are in `values`; and their factors.
+
+    `loads` holds the admittance on each pin, or has no column if the promise has no loads by pin.
+    """
 
     s: Array
     unit: Array
     values: Array
     theta: Array
+    loads: Array
 
     def __len__(self) -> int:
         return len(self.s)
@@ -57,9 +62,14 @@ class Space:
     has_real_poles: bool
     pool: Pool
 
-    def at(self, s: Array, unit: Array) -> Points:
-        values = values_at(self.ranges, unit)
-        return Points(s + 0j, unit, values, self.factors(values))
+    def at(self, s: Array, unit: Array, loads: Array | None = None) -> Points:
+        """Make points. Without `loads`, each gets random ones."""
+        values, span = values_at(self.ranges, unit), self.spec.by_pin
+        if span is None:
+            loads = np.empty((len(s), 0))
+        elif loads is None:
+            (loads,) = span.draw(1, np.abs(s) / (2 * np.pi), np.random.default_rng(len(s)))
+        return Points(s + 0j, unit, values, self.factors(values), loads)
 
     def draw(self, count: int, seed: int) -> Points:
         """Logarithmic in frequency, and denser towards the top; with both ends, and half of them on
@@ -88,11 +98,24 @@ class Space:
         is_moved = rng.random((count, dimensions)) * dimensions < 1 + dimensions * rng.random((count, 1)) / 4
         reach = 10 ** rng.uniform(-1.5, 1, (count, 1))
         shifts = ((move != 1) | (f == 0))[:, None] * is_moved * reach * rng.normal(size=(count, dimensions))
-        return self.at(2j * np.pi * f, np.clip(points.unit + shifts, -1, 1))
+        loads = None if self.spec.by_pin is None else self.spec.by_pin.moved(points.loads, points.f, f)
+        return self.at(2j * np.pi * f, np.clip(points.unit + shifts, -1, 1), loads)
+
+    def baseline(self, points: Points, true: Array) -> Baseline:
+        """Return the response `true` under the equal loads, and under those of the points."""
+        equal = Baseline.of(self.spec, points.f, true)
+        return equal if self.spec.by_pin is None else equal.with_view(points.loads)
+
+    def hardened(self, points: Points, true: Array, H: Array, effort: float = 1.0) -> Points:
+        """Return the points with the loads under which H is found furthest from `true`."""
+        if self.spec.by_pin is None:
+            return points
+        found = worst_loads(self.spec, points.f, true, H, points.loads[None], effort=effort)
+        return replace(points, loads=found)
 
     def errors(self, points: Points, true: Array, H: Array) -> Array:
         def worst(part: Array) -> Array:
-            return np.asarray(Baseline.of(self.spec, points.f[part], true[part]).errors(H[part]).max(axis=0))
+            return np.asarray(self.baseline(points[part], true[part]).errors(H[part]).max(axis=0))
 
         # With no ports, the floor spans all points.
         is_split = self.spec.z0 is not None and true.size > 4096

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from netlist_mor.accuracy.measures import Baseline
 from netlist_mor.arrays import Array
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.parametric.affine import AffineSystem, at_points
@@ -33,7 +34,9 @@ class TrainingSet:
         sides = [model, model.transposed()] if adjoint else [model]
         states = [side.in_batches(side.states, points, pool) for side in sides]
         responses = [at_points(side.L, points) @ each for side, each in zip(sides, states, strict=True)]
-        snapshots = [each @ _excitations(space, H) for each, H in zip(states, responses, strict=True)]
+        snapshots = [
+            each @ _excitations(space.baseline(points, H)) for each, H in zip(states, responses, strict=True)
+        ]
         return cls(points, responses[0], np.concatenate(snapshots, axis=2))
 
     def __add__(self, other: "TrainingSet") -> "TrainingSet":
@@ -43,11 +46,11 @@ class TrainingSet:
         )
 
 
-def _excitations(space: Space, H: Array) -> Array:
+def _excitations(reference: Baseline) -> Array:
     """Square matrices whose columns stand for unit power into each pin, under all the loads at once."""
     drives = []
-    for drive in space.spec.drives(H):
-        size = np.abs(H @ drive).max(axis=1, keepdims=True)
+    for Z, drive in reference.spec.under(reference.H, reference.loads):
+        size = np.abs(Z).max(axis=1, keepdims=True)
         drives.append(drive / np.sqrt(np.maximum(size, 1e-10 * size.max(axis=0)) + 1e-200))
     return np.asarray(np.linalg.qr(np.concatenate(drives, axis=2).swapaxes(1, 2), mode="r")).swapaxes(1, 2)
 
@@ -68,6 +71,12 @@ class Compressor:
         dc = np.hstack(list(model.states(replace(points, s=0 * points.s)).real)) * space.spec.exact_dc
         ways = (True, False) if model.is_current.any() else (False,)
         self._rankers = [EnergyOrdering(model, theta, dc, in_pairs=in_pairs) for in_pairs in ways]
+
+    def hardened(self, training: TrainingSet, target: float) -> Points:
+        """Return the training points with the loads that are worst for a first truncation."""
+        points = training.points
+        first = self._smallest(*self._rankers[0](training.snapshots), training, np.zeros(len(points)), target)
+        return self._space.hardened(points, training.H, first.responses(points, self._pool))
 
     def compress(self, training: TrainingSet, target: float) -> AffineSystem:
         """Failing `target`, the accurate model itself."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netlist_mor.accuracy.loads import WorstCase
 from netlist_mor.arrays import Array
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.parametric.affine import AffineSystem
@@ -18,10 +19,11 @@ from netlist_mor.systems.parametric import ParametricModel
 
 _SECONDS = 3.0  # of estimated work, for each of the search and the true solves
 _CLIMBERS, _TRIES, _STEPS = 24, 3, 12
+_EFFORT = 0.1  # of the search for loads in each step, which the next one carries on
 
 
 @dataclass(frozen=True)
-class WorstCase:
+class Measurement:
     """The `true` response at `points`, and the model's `errors` and `scores` there.
 
     `hard` are the points that the next model should be trained on.
@@ -32,6 +34,7 @@ class WorstCase:
     errors: Array
     scores: Array
     hard: Points
+    worst_case: WorstCase | None
 
     @property
     def score(self) -> float:
@@ -46,18 +49,24 @@ def measure(
     guide_seconds: float,
     pool: Pool,
     seed: int,
-) -> WorstCase:
+) -> Measurement:
     """The search runs on the original if that is cheap enough; otherwise on `guide`, an accurate model."""
     model = AffineSystem.of(family, space.spec.z0)
     solved: list[tuple[Points, Array, Array]] = []
 
-    def truly(points: Points) -> Array:
-        solved.append((points, original.responses(points, pool), model.responses(points, pool)))
-        return space.scores(*solved[-1])
+    def scored(points: Points, true: Array, ours: Array) -> tuple[Points, Array]:
+        points = space.hardened(points, true, ours, _EFFORT)
+        return points, space.scores(points, true, ours)
 
-    def guided(points: Points) -> Array:
+    def truly(points: Points) -> tuple[Points, Array]:
+        responses = original.responses(points, pool), model.responses(points, pool)
+        points, scores = scored(points, *responses)
+        solved.append((points, *responses))
+        return points, scores
+
+    def guided(points: Points) -> tuple[Points, Array]:
         assert guide is not None
-        return space.scores(points, guide(points), model.responses(points, pool))
+        return scored(points, guide(points), model.responses(points, pool))
 
     affordable = int(_SECONDS / original.seconds)
     is_cheap = affordable > 1000 or (original.seconds < guide_seconds < np.inf)
@@ -75,22 +84,26 @@ def measure(
         truly((hard[:count] + fresh)[: 2 * count])
     points = sum((each for each, _, _ in solved[1:]), solved[0][0])
     true, ours = (np.concatenate([each[side] for each in solved]) for side in (1, 2))
+    points = space.hardened(points, true, ours)
     scores = space.scores(points, true, ours)
     hard += points[np.argsort(-scores, kind="stable")[: min(len(points) // 2, 8)]]
-    return WorstCase(points, true, space.errors(points, true, ours), scores, hard)
+    errors = space.errors(points, true, ours)
+    worst = [int(errors.argmax())]
+    case = space.baseline(points[worst], true[worst]).worst_case(ours[worst])
+    return Measurement(points, true, errors, scores, hard, case)
 
 
 def _climb(
-    score: Callable[[Points], Array], space: Space, starts: Points, rng: np.random.Generator
+    score: Callable[[Points], tuple[Points, Array]], space: Space, starts: Points, rng: np.random.Generator
 ) -> Points:
     """From the worst of `starts`, each by random steps to the worst point near it. The worst come first."""
-    scores = score(starts)
+    starts, scores = score(starts)
     best = np.argsort(-scores, kind="stable")[: 3 * _CLIMBERS]
     others, points, scores = starts[best[_CLIMBERS:]], starts[best[:_CLIMBERS]], scores[best[:_CLIMBERS]]
     places = np.arange(len(points))
     for _ in range(_STEPS):
-        tried = space.near(points[np.tile(places, _TRIES)], rng)
-        table = np.append(scores, score(tried)).reshape(-1, len(places))
+        tried, new = score(space.near(points[np.tile(places, _TRIES)], rng))
+        table = np.append(scores, new).reshape(-1, len(places))
         points, scores = (points + tried)[table.argmax(axis=0) * len(places) + places], table.max(axis=0)
     points = points[np.argsort(-scores, kind="stable")] + others
     rough = np.column_stack([np.round(300 * np.log(points.f + 1e-300)), np.round(5 * points.unit)])

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from netlist_mor.accuracy.measures import Baseline, ErrorSpec
+from netlist_mor.accuracy.worst_loads import hardened
 from netlist_mor.arrays import Array
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.pool import Pool
@@ -34,6 +35,7 @@ _MAX_WIDTH = 8
 _HOPELESS_ORDER = 300
 _COMPRESSION_SHARE = 0.7  # of the tolerance; the rest is for the basis and for what lies between the points
 _BASIS_SHARE = 0.2
+_SAFE_SHARE = 0.9  # a longer search for the worst loads may find a little more
 
 
 def reduce_adaptively(
@@ -44,9 +46,21 @@ def reduce_adaptively(
     None if it is clear early that `max_order` states are not enough.
     """
     limit = min(MAX_BASIS, 5 * (max_order or MAX_BASIS) + 100, most_vectors(pencil))
-    growth = _Growth(pencil, spec, pool, limit, progress)
+    # A deck has many probes and few sources, and needs only the stability that congruence gives it.
+    is_congruence = pencil.is_passive or (pencil.is_dissipative and bool(spec.units))
+    found = _reduce(_Growth(pencil, spec, pool, limit, progress, is_congruence), max_order)
+    if is_congruence or spec.by_pin is None or found is None or found.keeps(spec) or found.unstable_pole:
+        return found
+    # Two bases can give false unstable poles. A circuit that is mostly passive has few of them under one.
+    other = _reduce(_Growth(pencil, spec, pool, limit, progress, is_congruence=True), max_order)
+    return other if other is not None and other.keeps(spec) else found
+
+
+def _reduce(growth: "_Growth", max_order: int | None) -> PrimaModel | None:
+    pencil, spec, pool, progress = growth.pencil, growth.spec, growth.pool, growth.progress
     points = growth.first_points()
     best: PrimaModel | None = None
+    target = _COMPRESSION_SHARE * spec.tol
     for attempt in range(5):
         system, sweep, estimate = growth.converge(points, _BASIS_SHARE * spec.tol / 3**attempt)
         is_hopeless = np.quantile(estimate, 0.9) > spec.tol
@@ -57,11 +71,11 @@ def reduce_adaptively(
         if is_hopeless:
             found = truncate(system, sweep, dc, _HOPELESS_ORDER, by_congruence=by_congruence)
         else:
-            found = compress(system, sweep, dc, _COMPRESSION_SHARE * spec.tol, by_congruence=by_congruence)
+            found = compress(system, sweep, dc, target, by_congruence=by_congruence)
         progress("measuring", 0.0)
         f = growth.fresh_points(found.points, found.errors.max(axis=0), sweep.f, estimate)
         truth = FullResponse(np.array(f), true_responses(pencil, f, pool), growth.dc_response)
-        outcome = judge(pencil, sweep, found.system, found.model, truth, growth.points)
+        outcome = judge(pencil, found.reference or sweep, found.system, found.model, truth, growth.points)
         if (pole := unstable_pole(pencil, system.poles, pool)) is not None:
             return replace(outcome, unstable_pole=pole)
         basis_errors = errors_at(sweep, truth.f, truth.H, system.response(truth.f))
@@ -69,12 +83,15 @@ def reduce_adaptively(
             "%d vectors compressed to %d states: error %.3g", system.order, outcome.model.order, outcome.error
         )
         is_basis_good = basis_errors.max() <= 0.3 * spec.tol
-        if outcome.keeps(spec) and (is_basis_good or growth.is_spent):
+        if outcome.keeps(spec) and (
+            growth.is_spent or (is_basis_good and outcome.error <= _SAFE_SHARE * spec.tol)
+        ):
             return outcome
-        if best is None or outcome.keeps(spec) or outcome.error < best.error:
+        if best is None or (outcome.keeps(spec), -outcome.error) > (best.keeps(spec), -best.error):
             best = outcome
         if growth.is_spent or (is_basis_good and attempt > 0):
             break
+        target /= 2 if is_basis_good else 1
         points = [growth.point(f[index]) for index in np.argsort(-basis_errors)[: growth.width]]
     return best
 
@@ -88,14 +105,13 @@ class _Growth:
     pool: Pool
     limit: int
     progress: Progress
+    is_congruence: bool
     points: list[complex] = field(default_factory=list)
     is_spent: bool = False
     _dc: Array | None = None
 
     def __post_init__(self) -> None:
         self.width = min(max(2, self.pool.workers), _MAX_WIDTH)
-        # A deck has many probes and few sources, and needs only the stability that congruence gives it.
-        self.is_congruence = self.pencil.is_passive or (self.pencil.is_dissipative and bool(self.spec.units))
         self._subspace = Subspace(
             self.pencil, self.pool, split=self.is_congruence, two_sided=not self.is_congruence
         )
@@ -119,12 +135,16 @@ class _Growth:
             lesser = self._add_round(points)
             system = self._subspace.system()
             models = [system, self._subspace.system(lesser)]
+            self.pool.map(lambda model: model.spectrum, models)
+            spec = self.spec.widened(
+                system.response(self.spec.real_points), has_real_poles=system.has_real_poles
+            )
             if not system.has_real_poles:
-                models += [system.loaded(change) for change in self.spec.load_changes]
-            self.pool.map(lambda model: model.spectrum, models[:2])
+                models += [system.loaded(change) for change in spec.load_changes]
             poles = self.pool.map(lambda model: model.poles, [system, *models[2:]])
-            sweep = resolve(self.spec, system.response, np.concatenate(poles))
-            estimate = sweep.errors(models[1].response(sweep.f)).max(axis=0)
+            sweep = resolve(spec, system.response, np.concatenate(poles))
+            lesser_response = models[1].response(sweep.f)
+            estimate = hardened(sweep, lesser_response, effort=0.25).errors(lesser_response).max(axis=0)
             shape = self._subspace.shape
             is_whole = min(shape) in (min(before), self.pencil.order)
             self.is_spent = is_whole or max(shape) >= self.limit

@@ -1,13 +1,14 @@
 """The last step for a fixed system: the fewest states that meet the spec, over the band and the loads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from netlist_mor.accuracy.measures import Baseline
+from netlist_mor.accuracy.worst_loads import hardened
 from netlist_mor.arrays import Array
 from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.reduction.projection.snapshots import Ranker, Truncation, rankers
@@ -16,19 +17,24 @@ from netlist_mor.reduction.sweep import finer, notches
 from netlist_mor.reduction.truncation import least_within, reweighted
 from netlist_mor.systems.statespace import StateSpace
 
-_PATIENCE = 4
+_PATIENCE = 6
 _MAX_TRIALS = 40
 _SLACK = 1.15  # what the error may rise by between the points of the sweep
+_SAFE = 0.1  # of the target: other loads do not lift an error from there to the target
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model, and its error for each (load, point) of `points`, which are frequencies or times."""
+    """A model, and its error for each (view, point) of `points`, which are frequencies or times.
+
+    `reference` holds the loads under which the errors were found.
+    """
 
     system: ProjectedSystem
     model: StateSpace
     points: Array
     errors: Array
+    reference: Baseline | None = None
 
     @property
     def error(self) -> float:
@@ -67,7 +73,7 @@ def truncate(
 
 
 def _even_weights(reference: Baseline) -> Array:
-    return np.ones((max(1, len(reference.spec.loads)), len(reference.f)))
+    return np.ones((len(reference.responses), len(reference.f)))
 
 
 def _refine(
@@ -79,35 +85,64 @@ def _refine(
     by_congruence: bool,
 ) -> Candidate:
     """Search, look between the points of the sweep, and search again with those that were missed."""
-    spec = reference.spec
+    spec, stabilize = reference.spec, not by_congruence
+    if spec.by_pin is not None:  # the loads that are worst for one model are bad for the next
+        ranking = ranker(system, reference, dc)(_even_weights(reference))
+        first = _smallest(lambda count: _trial(ranking(count), reference, stabilize), system.order, target)[1]
+        reference = hardened(reference, first.model.response(reference.f))
     for attempt in range(4):
-        trial = partial(_trial, reference=reference, stabilize=not by_congruence)
-        rank = ranker(system, reference, dc)
         # A model tuned to the points is more often wrong between them: aim lower each time.
-        best = search(rank, trial, _even_weights(reference), system.order, target / 1.5**attempt)
-        between, errors = _scrutinize(best.model, system, reference)
+        aim = target / 1.5**attempt
+        trial = _Trials(reference, stabilize, aim)
+        best = search(ranker(system, reference, dc), trial, _even_weights(reference), system.order, aim)
+        fine, errors = _scrutinize(best.model, system, trial.reference)
         worst = errors.max(axis=0)
         if worst.max() <= _SLACK * target or best.error > target:
             break
-        f = np.union1d(reference.f, between[np.argsort(-worst)[: min(40, int((worst > target).sum()))]])
-        reference = Baseline.of(spec, f, system.response(f))
-    return Candidate(best.system, best.model, between, errors)
+        f = np.union1d(reference.f, fine.f[np.argsort(-worst)[: min(40, int((worst > target).sum()))]])
+        known = fine.mixed_loads_near(f) + trial.reference.mixed_loads_near(f)
+        reference = hardened(Baseline.of(spec, f, system.response(f)), best.model.response(f), known)
+    return Candidate(best.system, best.model, fine.f, errors, fine)
 
 
-def _scrutinize(model: StateSpace, system: ProjectedSystem, reference: Baseline) -> tuple[Array, Array]:
-    """The error of `model` off the points that built it: between them, on its resonances and in notches."""
+@dataclass
+class _Trials:
+    """Measures truncations. For one that is within `target`, it searches for worse loads and keeps them.
+
+    The errors under all mixed loads come as one view.
+    """
+
+    reference: Baseline
+    stabilize: bool
+    target: float
+
+    def __call__(self, system: ProjectedSystem) -> Candidate:
+        found, equal = _trial(system, self.reference, self.stabilize), len(self.reference.spec.loads)
+        if self.reference.spec.by_pin is None:
+            return found
+        errors = found.errors
+        if _SAFE * self.target < found.error <= self.target:
+            H = found.model.response(found.points)
+            self.reference = hardened(self.reference, H, effort=0.25)
+            errors = self.reference.errors(H)
+        return replace(found, errors=np.vstack([errors[:equal], errors[equal:].max(axis=0)]))
+
+
+def _scrutinize(model: StateSpace, system: ProjectedSystem, reference: Baseline) -> tuple[Baseline, Array]:
+    """Measure `model` off the points that built it: between them, on its resonances and in notches."""
     spec = reference.spec
     f = finer(spec, reference.f, model)
     true, ours = system.response(f), model.response(f)
     dips = notches(Baseline.of(spec, f, true), ours)
     f, order = np.unique(np.append(f, dips), return_index=True)
     true, ours = np.concatenate([true, system.response(dips)]), np.concatenate([ours, model.response(dips)])
-    return f, Baseline.of(spec, f, true[order]).errors(ours[order])
+    fine = hardened(Baseline.of(spec, f, true[order]), ours[order], reference.mixed_loads_near(f)[-2:])
+    return fine, fine.errors(ours[order])
 
 
 def _trial(system: ProjectedSystem, reference: Baseline, stabilize: bool) -> Candidate:
     model = realize(system, stabilize=stabilize)
-    return Candidate(system, model, reference.f, reference.errors(model.response(reference.f)))
+    return Candidate(system, model, reference.f, reference.errors(model.response(reference.f)), reference)
 
 
 def search(

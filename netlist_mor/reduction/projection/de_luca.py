@@ -39,6 +39,7 @@ def reduce_as_in_paper(
     for batch in np.array_split(f, max(1, TEST_POINTS // (4 * pool.workers))):
         progress("solving the test points", sum(map(len, responses)) / TEST_POINTS)
         responses.append(true_responses(pencil, list(batch), pool))
+    spec = spec.widened(np.concatenate(responses), has_real_poles=pencil.has_real_poles)
     tests = Baseline.of(spec, f, np.concatenate(responses))
     progress("expanding", 0.0)
     bands = np.array_split(np.arange(TEST_POINTS), min(pool.workers, TEST_POINTS))

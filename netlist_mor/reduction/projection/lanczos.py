@@ -21,7 +21,7 @@ from netlist_mor.reduction.projection.bound import Residual
 from netlist_mor.reduction.projection.compression import compress
 from netlist_mor.reduction.projection.subspace import most_vectors
 from netlist_mor.reduction.projection.validation import FullResponse, PrimaModel, judge
-from netlist_mor.reduction.sweep import resolve
+from netlist_mor.reduction.sweep import peaks, resolve
 from netlist_mor.reporting.progress import Progress, log, silent
 
 _MOST_PORTS, _MOST_VECTORS = 64, 600
@@ -45,17 +45,20 @@ def reduce_by_lanczos(
         return None
     progress("compressing", 0.0)
     system = found.system
+    spec = _widened(spec, system)
     sweep, at_dc = resolve(spec, system.response, system.poles), np.linalg.solve(system.G, system.B)
-    f = np.geomspace(sweep.f[0], sweep.f[-1], _SHOWN)
-    reference = FullResponse(f, system.response(f), system.L @ at_dc if spec.exact_dc else None)
     for share in _COMPRESSION_SHARES:
         small = compress(
             system, sweep, at_dc[:, : None if spec.exact_dc else 0], share * spec.tol, by_congruence=True
         )
-        outcome = judge(pencil, sweep, small.system, small.model, reference, [0j])
+        f = np.union1d(
+            np.geomspace(sweep.f[0], sweep.f[-1], _SHOWN), peaks(small.points, small.errors.max(axis=0), 4)
+        )
+        reference = FullResponse(f, system.response(f), system.L @ at_dc if spec.exact_dc else None)
+        outcome = judge(pencil, small.reference or sweep, small.system, small.model, reference, [0j])
         if not outcome.is_passive:
             break
-        outcome = outcome.bounded(*found.bound(spec, [outcome.model, outcome.system]))
+        outcome = outcome.bounded(*found.bound(spec, [outcome.model, outcome.system], outcome.worst_case))
         log.info(
             "%d vectors compressed to %d states: bound %.3g", system.order, outcome.model.order, outcome.error
         )
@@ -64,10 +67,14 @@ def reduce_by_lanczos(
     return None
 
 
+def _widened(spec: ErrorSpec, system: ProjectedSystem) -> ErrorSpec:
+    return spec.widened(system.response(spec.real_points), has_real_poles=True)
+
+
 def _accurate(pencil: Pencil, spec: ErrorSpec, pool: Pool, progress: Progress) -> Residual | None:
     most = min(_MOST_VECTORS, most_vectors(pencil))
     for count, residual in enumerate(_residuals(pencil, pool), 1):
-        worst = residual.estimate(spec)
+        worst = residual.estimate(_widened(spec, residual.system))
         log.debug("%d blocks, %d vectors: error under %.3g", count, residual.system.order, worst)
         if worst <= _BASIS_SHARE * spec.tol:
             return residual

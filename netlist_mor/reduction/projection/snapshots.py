@@ -16,7 +16,7 @@ Truncation: TypeAlias = Callable[[int], ProjectedSystem]
 """Gives the projection on the DC solutions and so many more of the most important directions."""
 
 Ranker: TypeAlias = Callable[[ProjectedSystem, Baseline, Array], Callable[[Array], Truncation]]
-"""Takes a system, its sweep and its DC solutions; then a weight for each (load, frequency)."""
+"""Takes a system, its sweep and its DC solutions; then a weight for each (view, frequency)."""
 
 
 def rankers(system: ProjectedSystem, *, by_congruence: bool) -> list[Ranker]:
@@ -28,13 +28,13 @@ def rankers(system: ProjectedSystem, *, by_congruence: bool) -> list[Ranker]:
 
 
 def _snapshots(system: ProjectedSystem, reference: Baseline) -> Array:
-    """States by (load, frequency, input, state), of unit power; imaginary parts follow as more inputs."""
+    """States by (view, frequency, input, state), of unit power; imaginary parts follow as more inputs."""
     spec = reference.spec
     states = system.states(reference.f)
     H = system.L @ states
     loaded = []
-    for drive in spec.drives(H):
-        size = np.abs(H @ drive).max(axis=1, keepdims=True)
+    for Z, drive in spec.under(H, reference.loads):
+        size = np.abs(Z).max(axis=1, keepdims=True)
         size = np.maximum(size, spec.noise * size.max(axis=0))
         loaded.append((states @ drive / np.sqrt(size + 1e-200)).swapaxes(1, 2))
     return np.concatenate([np.real(loaded), np.imag(loaded)], axis=2)

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from netlist_mor.accuracy.loads import WorstCase
 from netlist_mor.accuracy.measures import DC_TOLERANCE, Baseline, ErrorSpec
+from netlist_mor.accuracy.worst_loads import hardened
 from netlist_mor.arrays import Array
 from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.checkpoint import digest
@@ -30,22 +32,27 @@ class FullResponse:
 class PrimaModel:
     """`errors` are those of `model` against `truth`; if it is passive, of `system` too."""
 
+    spec: ErrorSpec
     system: ProjectedSystem
     model: StateSpace
     truth: FullResponse
     errors: Array
+    worst_case: WorstCase | None
     dc_error: float | None
     is_passive: bool
     points: tuple[complex, ...]
     unstable_pole: complex | None = None
     """Of the original."""
     is_bound: bool = False
-    """Whether `errors` are bounds, each up to its frequency. `truth` is then only a far closer model."""
+    """Whether `errors` are bounds under the equal loads and the worst ones, each up to its frequency.
+
+    `truth` is then only a far closer model.
+    """
 
     def bounded(self, f: Array, errors: Array) -> "PrimaModel":
-        """With the bounds `errors`, of the intervals that end at `f`."""
+        """Raise the errors to the bounds `errors`, of the intervals that end at `f`."""
         places = np.minimum(np.searchsorted(self.truth.f, f), len(self.truth.f) - 1)
-        bounds = errors[np.minimum(np.searchsorted(f, self.truth.f), len(f) - 1)]
+        bounds = np.maximum(self.errors, errors[np.minimum(np.searchsorted(f, self.truth.f), len(f) - 1)])
         np.maximum.at(bounds, places, errors)
         return replace(self, errors=bounds, is_bound=True)
 
@@ -96,16 +103,20 @@ def judge(
     model = passive or model
     strict = sweep if spec.units else replace(sweep, spec=replace(spec, noise=0.0))
     forms: list[StateSpace | ProjectedSystem] = [model, system] if passive else [model]
-    errors = np.max([errors_at(strict, truth.f, truth.H, form.response(truth.f)) for form in forms], axis=0)
+    responses = [form.response(truth.f) for form in forms]
+    reference = _reference(strict, truth.f, truth.H, responses[0], effort=1)
+    errors = np.max([_errors(reference, H) for H in responses], axis=0)
     dc_error = None
     if truth.dc is not None:
         zero = np.zeros(1)
         dc_error = float(errors_at(sweep, zero, truth.dc[None], model.response(zero))[0])
     return PrimaModel(
+        spec=spec,
         system=system,
         model=model,
         truth=truth,
         errors=errors,
+        worst_case=reference.worst_case(responses[0]),
         dc_error=dc_error,
         is_passive=passive is not None,
         points=tuple(points),
@@ -113,10 +124,22 @@ def judge(
 
 
 def errors_at(sweep: Baseline, f: Array, true: Array, H: Array) -> Array:
-    """The error of H against `true` at each of `f`, with the floors that the whole `sweep` sets."""
-    peaks = sweep.H[np.unique(np.abs(sweep.H).argmax(axis=0))]
-    reference = Baseline.of(sweep.spec, f, np.concatenate([true, peaks]))
-    return np.asarray(reference.errors(np.concatenate([H, peaks])).max(axis=0)[: len(f)])
+    """The error of H against `true` at each of `f`, after a short search for the worst loads."""
+    return _errors(_reference(sweep, f, true, H, effort=0.1), H)
+
+
+def _reference(sweep: Baseline, f: Array, true: Array, H: Array, effort: float) -> Baseline:
+    """The baseline for H at `f`. The search for loads starts from those of `sweep`.
+
+    Without ports, the floors span the band. So the peaks of the sweep follow as more rows of the response.
+    """
+    if sweep.spec.z0 is None:
+        true = np.concatenate([true, sweep.H[np.unique(np.abs(sweep.H).argmax(axis=0))]])
+    return hardened(Baseline.of(sweep.spec, f, true), H, sweep.mixed_loads_near(f), effort=effort)
+
+
+def _errors(reference: Baseline, H: Array) -> Array:
+    return np.asarray(reference.errors(np.concatenate([H, reference.H[len(H) :]])).max(axis=0)[: len(H)])
 
 
 def made_passive(model: StateSpace, spec: ErrorSpec, dc: Array | None) -> StateSpace | None:
