@@ -16,6 +16,7 @@ _CIRCUIT_COMMANDS = frozenset(
 )
 _OPTION = re.compile(r"(?:method=\w+|klu|sparse|[a-z0-9]+=[-+]?[\d.][\w.+-]*)", re.IGNORECASE)
 _RUNS_PROGRAMS = re.compile(r"\b(?:d_process|d_cosim)\b", re.IGNORECASE)
+_GROUND_OHMS = 1e-7  # sources of 0 V could close a loop with the inductors of the subcircuit
 COMPARED_ANALYSES = (".op", ".dc", ".ac", ".tran")
 
 
@@ -91,7 +92,7 @@ def render_port_bench(
     is_noise = analyses[0].startswith(".noise")
     bench = [wrapped(f"Xbench {' '.join(pins)} {name}"), wrapped(f"Ibench 0 {driven} {stimulus}")]
     bench += [
-        f"R{node} {node} 0 {number(ohms)}{' noisy=0' if is_noise else ''}" if ohms else f"V{node} {node} 0 0"
+        f"R{node} {node} 0 {number(ohms or _GROUND_OHMS)}{' noisy=0' if is_noise else ''}"
         for node, ohms in loads.items()
     ]
     bench += [f"C{node} {node} 0 {number(size)}" for node, size in (farads or {}).items() if size]

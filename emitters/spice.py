@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -187,7 +188,11 @@ def _with_nodes(card: Sequence[str], nodes: Sequence[str | None]) -> str:
 
 
 def _header(lines: Sequence[str], qualities: Sequence[Quality]) -> str:
+    """Its last line tells `verify` the band, and the loads under which every part holds."""
     spec = max(qualities, key=lambda quality: len(quality.loads), default=None)
+    if spec and (ranges := [each.loads for each in qualities if each.loads]):
+        low, high = max(map(min, ranges)), min(map(max, ranges))
+        spec = replace(spec, loads=tuple(sorted({min(max(load, low), high) for load in spec.loads})))
     return templates().get_template("header.sp.j2").render(comments=comment_lines(lines), spec=spec)
 
 

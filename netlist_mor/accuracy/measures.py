@@ -79,7 +79,7 @@ class ErrorSpec:
     def equal_loads(self, ports: int) -> Array:
         """Return `loads` as admittances by (load, 1, pin). A reference pin always has the lowest."""
         rows = [[load] * ports + [min(self.loads)] * self.floating for load in self.loads]
-        return 1 / np.array(rows).reshape(len(rows), 1, ports + self.floating)
+        return np.reciprocal(rows, dtype=float).reshape(len(rows), 1, ports + self.floating)
 
     def under(self, H: Array, loads: Iterable[Array] | None = None) -> list[Loaded]:
         """Return what the promise is on, from the response H: under each of `loads`, or the equal ones."""

@@ -133,4 +133,4 @@ def _candidates(
     steps = 10 ** rng.uniform(-2.5, 0, (2, len(y))) * np.exp(2j * np.pi * rng.random((2, len(y))))
     ends = np.broadcast_to([[0], [1e30], [1e30j]], (3, len(y)))
     tuned = [resonant, resonant + 1j * width * rng.normal(size=len(y))]
-    return np.nan_to_num(np.vstack([y, ends, *tuned, notches, matched, y + total * steps]))
+    return np.asarray(np.nan_to_num(np.vstack([y, ends, *tuned, notches, matched, y + total * steps])))

@@ -56,12 +56,11 @@ class Residual:
         """The first part of the bound, at a few frequencies, under the equal loads and some random ones."""
         f = np.geomspace(spec.fmin or spec.fmax / 1e3, spec.fmax, 4)
         (H, last), worst = self._responses(f), 0.0
-        mixed = [] if spec.by_pin is None else spec.by_pin.draw(_DRAWS, f, np.random.default_rng(0))
-        for (Z, drive), Y in zip(
-            spec.under(H) + spec.under(H, mixed), [*[None] * len(spec.loads), *mixed], strict=True
-        ):
+        drawn = list(spec.by_pin.draw(_DRAWS, f, np.random.default_rng(0))) if spec.by_pin else []
+        for Y, mixed in self._views(spec, drawn):
+            ((Z, drive),) = spec.under(H, [Y])
             sizes = np.linalg.norm(last @ drive, axis=1)
-            worst = max(worst, float((sizes[:, :, None] * sizes[:, None] / spec.levels(Z, Y)).max()))
+            worst = max(worst, float((sizes[:, :, None] * sizes[:, None] / spec.levels(Z, mixed)).max()))
         return worst
 
     def bound(
@@ -84,9 +83,8 @@ class Residual:
         errors[0] += below
         return f[_NODES // 2 :][:count], errors
 
-    def _loads(self, spec: ErrorSpec, f: Array, case: WorstCase | None) -> list[tuple[Array, Array | None]]:
-        """Return each set of loads at `f`, and the same again if they are mixed."""
-        mixed = [case.admittances(f, spec.by_pin)] if case and spec.by_pin else []
+    def _views(self, spec: ErrorSpec, mixed: list[Array]) -> list[tuple[Array, Array | None]]:
+        """Return the equal loads and the loads `mixed`, each with what `ErrorSpec.levels` takes for them."""
         return [*((Y, None) for Y in spec.equal_loads(len(self.system.L))), *((Y, Y) for Y in mixed)]
 
     def _responses(self, f: Array) -> tuple[Array, Array]:
@@ -105,7 +103,9 @@ class Residual:
             return spec.fmin, 0.0
         states = np.linalg.solve(self.system.G, self.system.B)
         stored, worst = states.T @ self.system.C @ states, 1e-300
-        for Y, mixed in self._loads(spec, np.array([1 / (2 * np.pi)]), case):  # Y.imag is then in farads
+        for Y, mixed in self._views(
+            spec, _at(spec, case, np.array([1 / (2 * np.pi)]))
+        ):  # Y.imag is then in farads
             ((Z, drive),) = spec.under(at_dc, [Y.real])
             moments = np.abs(np.einsum("ji,jk,ki->i", drive[0], stored, drive[0])) + Y.imag[0] @ Z[0] ** 2
             worst = max(worst, float((np.sqrt(np.outer(moments, moments)) / spec.levels(Z, mixed)[0]).max()))
@@ -125,7 +125,7 @@ class Residual:
         others = [each.response(f) for each in models]
         slowest, worst = np.linalg.norm(self.system.C, 2), np.zeros(len(omega))
         lost = np.linalg.norm(self.lost) + self.rounding * slowest
-        for Y, mixed in self._loads(spec, f, case):
+        for Y, mixed in self._views(spec, _at(spec, case, f)):
             Z, drive = loaded(H, spec.z0, Y)
             static, ours = (
                 loaded(at_dc, spec.z0, Y[:1].real).Z,
@@ -159,6 +159,11 @@ class Residual:
             errors = ((own + gap) / level).max(axis=(1, 2)) / np.maximum(1 - share, 1e-30)
             worst = np.maximum(worst, errors)
         return worst
+
+
+def _at(spec: ErrorSpec, case: WorstCase | None, f: Array) -> list[Array]:
+    """Return the admittances of `case` at `f`, if there is one."""
+    return [case.admittances(f, spec.by_pin)] if case and spec.by_pin else []
 
 
 def _hull(values: Array) -> Array:
