@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from difflib import get_close_matches
 from fnmatch import filter as matching
 from fnmatch import fnmatchcase
 from functools import cache
@@ -11,10 +12,13 @@ from itertools import product
 import numpy as np
 
 from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.circuit.labels import floating_labels, labels_of, nodes_of_net, substrate_nodes
 from netlist_mor.errors import InputError
 from netlist_mor.netlist.cards import Body, Card, Kind, Netlist
+from netlist_mor.reporting.wording import some
 
 _REASON = "another card names it"
+_MOST_SUGGESTED = 20_000  # nodes of a body that are compared with a name that is not found
 
 
 def flat_name(name: str) -> str:
@@ -42,6 +46,8 @@ class NamedItems:
         """Those of `nodes` that more than a device's own terminal names."""
         self.loaded: dict[Body, set[int]] = defaultdict(set)
         """Those of `nodes` to which something is connected from outside, by a path such as `x1.n5`."""
+        self.labels: dict[Body, set[int]] = defaultdict(set)
+        """Those of `nodes` that a bench is likely to name, after `keep_labels`."""
         self.is_wired_by_path = False
         self.cards: dict[Body, dict[int, str]] = defaultdict(dict)
         self.top_nodes: dict[str, None] = {}
@@ -88,10 +94,74 @@ class NamedItems:
                     node for node in pins if body.nodes[node].lower() == annotations.ground.lower()
                 }
         for name in keep:
-            found = {body: self._node(body, name.lower(), patterns=True) for body in (top, *roots)}
-            if not any(found.values()) and name != "0":
-                raise InputError(f'--keep: there is no node "{name}"', hierarchy.netlist.file)
-            self.top_nodes |= dict.fromkeys(found[top])
+            self._keep(name, (top, *roots))
+
+    def keep_labels(self) -> None:
+        """Keep what surroundings that we do not see may name: the labels of nets, and the substrate."""
+        hierarchy, netlist = self._hierarchy, self._hierarchy.netlist
+        is_whole = bool(netlist.analyses) and not netlist.listing.is_partial
+        for body in (each for each in hierarchy.order if each not in hierarchy.faults):
+            has_devices = not hierarchy.contents[body].is_linear
+            self.labels[body] = labels_of(body) if has_devices else set()
+            self.nodes[body] |= self.labels[body]
+            if is_whole or not body.name:
+                continue
+            # A linear cell that is expanded may be called many times, each with floating nodes of its own.
+            is_cell = not has_devices and any(caller.name for caller in hierarchy.callers[body])
+            reached = substrate_nodes(body) | (set() if is_cell else floating_labels(body))
+            if reached := {node for node in reached if body.nodes[node].lower() not in netlist.global_nodes}:
+                self.nodes[body] |= reached
+                self.loaded[body] |= reached
+                self._keep_calls(body)
+                names = some(sorted(body.nodes[node] for node in reached), 8)
+                self.warnings.append(f"{body.title} keeps {names}, which a bench may reach by .global")
+
+    def _keep(self, written: str, roots: Sequence[Body]) -> None:
+        """Mark a node of `roots`, or else of a lower subcircuit. Failing both, mark a whole net."""
+        name, top = written.lower(), roots[0]
+        lower = [body for body in self._hierarchy.order if body not in (*roots, *self._hierarchy.faults)]
+        for is_net, bodies in product((False, True), (roots, lower)):
+            found = {
+                body: self._net(body, name) if is_net else self._node(body, name, True) for body in bodies
+            }
+            if any(found.values()) or name == "0":
+                self.top_nodes |= dict.fromkeys(found.get(top, ()))
+                for body in (each for each in bodies if found[each] and each not in roots):
+                    self._keep_calls(body)
+                    if self._hierarchy.contents[top].is_linear:  # a whole deck may be reduced to its probes
+                        self._hierarchy.check_expansion(top, self._hierarchy.calls(top))
+                        self.top_nodes |= {f"{x}.{y}": None for x in self._paths(body) for y in found[body]}
+                return
+        known = {node for body in (*roots, *lower) for node in body.nodes[:_MOST_SUGGESTED]}
+        hint = "".join(f'; did you mean "{each}"?' for each in get_close_matches(written, known, 1))
+        raise InputError(f'--keep: there is no node "{written}"{hint}', self._hierarchy.netlist.file)
+
+    def _net(self, body: Body, name: str) -> list[str]:
+        """Mark the nodes of the net that `name` means in `body`, and return their full names."""
+        start, inner = "", body
+        while not (nodes := nodes_of_net(inner, name.removeprefix(start))):
+            if (path := self._descend(inner, name.removeprefix(start))) is None:
+                return []
+            start, inner = name.removesuffix(path[2]), path[1]
+        return [found for node in nodes for found in self._node(body, start + node, True)]
+
+    def _keep_calls(self, body: Body) -> None:
+        """Keep every call that leads to `body` from being expanded, so that its nodes keep their paths."""
+        inner = {body}
+        for caller in reversed(self._hierarchy.order):
+            if lines := [x.line for x, called in self._hierarchy.calls(caller) if called in inner]:
+                self.cards[caller] |= dict.fromkeys(lines, _REASON)
+                inner.add(caller)
+
+    def _paths(self, body: Body) -> list[str]:
+        """Return the lower-case path of each instance of `body` under the top level."""
+        return [
+            f"{path}.{name}".lstrip(".")
+            for caller in self._hierarchy.callers[body]
+            for path in (self._paths(caller) if caller.name else [""])
+            for name, (_, called) in self._calls(caller).items()
+            if called is body
+        ]
 
     def _note_bench(self, bench: Body) -> None:
         """A path may end in any subcircuit, as the calls on its way need not be ours."""

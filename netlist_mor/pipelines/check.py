@@ -40,6 +40,7 @@ from netlist_mor.systems.macromodel import Macromodel
 from netlist_mor.systems.samples import Samples
 
 _DIGITS = 1e-6  # what rounding in a file can account for
+_TOTAL_SHARE = 0.02  # extractors write a SPEF net's total and its capacitors with as few as three digits
 
 
 def run_check(
@@ -149,7 +150,30 @@ def _spef(spef: Spef) -> tuple[Facts, list[str]]:
     )
     if negative := int((wiring.capacitors.values < 0).sum()):
         faults.append(f"{counted(negative, 'capacitor')} with a negative value")
+    if differing := _differing_totals(spef):
+        nets = counted(len(differing), "net")
+        faults.append(f"{nets} whose total is not the sum of its capacitors: {some(differing)}")
     return facts, faults
+
+
+def _differing_totals(spef: Spef) -> list[str]:
+    """Describe each net whose stated capacitance is off by more than its digits explain.
+
+    A total may leave out the couplings. It may also hold the pins, if the file says so.
+    """
+    capacitors, count = spef.wiring.capacitors, len(spef.nets)
+    (first, second), farads = spef.net_of[capacitors.ends].T + 1, capacitors.values
+    whole = np.bincount(np.append(first, second), np.append(farads, farads * (first != second)), count + 1)[
+        1:
+    ]
+    grounded = np.bincount(first, farads * (capacitors.ends[:, 1] == 0), count + 1)[1:]
+    stated, has_pins = np.array([net.farads for net in spef.nets]), "PIN_CAP INPUT" in spef.header.upper()
+    is_alike = np.isclose(stated, [whole, grounded], rtol=_TOTAL_SHARE, atol=0).any(axis=0)
+    is_off = ~is_alike & (whole != 0) & ~(has_pins & (stated > whole))
+    return [
+        f"{spef.nets[k].name} ({quantity(stated[k], 'F')} against {quantity(whole[k], 'F')})"
+        for k in np.flatnonzero(is_off).tolist()
+    ]
 
 
 def _matrices(system: Descriptor) -> tuple[Facts, list[str]]:

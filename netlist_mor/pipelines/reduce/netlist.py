@@ -50,6 +50,7 @@ class NetlistReducer:
         self._netlist = hierarchy.netlist
         self._roots = [hierarchy.only_subcircuit(self.subckt)] if self.subckt else hierarchy.roots()
         self._named = NamedItems(hierarchy, self.keep, self._roots, self.outside)
+        self._named.keep_labels()
 
     def alone(self, engine: Engine, files: tuple[Path, ...]) -> Reduction:
         rewrite = self._rewrite(engine, ())

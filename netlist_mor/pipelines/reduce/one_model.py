@@ -8,6 +8,7 @@ from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.circuit.additions import option_notes, with_options
 from netlist_mor.circuit.flatten import Flattener
 from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.circuit.labels import floating_nets
 from netlist_mor.circuit.mna import stamp
 from netlist_mor.circuit.near_shorts import without_near_shorts
 from netlist_mor.circuit.ranges import Coverage
@@ -93,6 +94,8 @@ def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple
         [f"the parameters of {body.title} are fixed at their defaults: {some(frozen, 8)}"] if frozen else []
     )
     notes += option_notes(coverage.hierarchy.netlist)
+    if floating := floating_nets(circuit, np.array(body.pins)):
+        notes.append(f"the model leaves {some(floating, 8)} floating: no .global card can reach into it")
     if circuit.initial:
         notes.append(f"the model starts from rest: it lacks the initial conditions of {body.title}")
     if model.family is not None and model.family.cost > len(circuit):

@@ -9,6 +9,7 @@ import numpy as np
 from netlist_mor.arrays import Array
 from netlist_mor.circuit.flatten import FlatBody
 from netlist_mor.circuit.hierarchy import Hierarchy
+from netlist_mor.circuit.labels import floating_nets
 from netlist_mor.circuit.named import NamedItems
 from netlist_mor.circuit.partition import Partition, port_mask
 from netlist_mor.circuit.ranges import RangeSymbols
@@ -63,6 +64,7 @@ class PieceReducer:
     rough_nets: Collection[Net] = ()
     whole: Callable[[], Macromodel] | None = None
     _gone: list[Array] = field(default_factory=lambda: [np.empty(0, int)])
+    _floating: list[str] = field(default_factory=list)
     _is_port: Array = field(init=False)
 
     def run(self, *, quietly: bool) -> Array:
@@ -89,6 +91,11 @@ class PieceReducer:
             size, ports = int(sizes[indices].sum()), int(partition.port_counts[indices].sum())
             self.rewrite.parts.append(
                 Part(self._name(partition, len(indices)), size, size, ports, stayed=reason)
+            )
+        if self._floating:
+            names = some(self._floating, 8)
+            self.rewrite.notes.append(
+                f"floating metal in {body.title} is removed: {names}; --keep keeps a node"
             )
         self.rewrite.removed += self._gone
         return np.concatenate(self._gone)
@@ -219,6 +226,7 @@ class PieceReducer:
         quality = replace(projected.quality, tol=self.engine.settings.tol)  # a strict promise aims lower
         part = Part(name, size, len(block), ports, projected.order, quality)
         self._gone.append(partition.owners(index))
+        self._floating += floating_nets(piece.circuit, piece.ports) if seen.system.conserved else []
         self.rewrite.parts.append(part)
         self.rewrite.inserted[int(self._gone[-1].min())] = part, block
         if self.hierarchy.has_devices and is_wiring(piece.circuit).all():
@@ -245,6 +253,7 @@ class PieceReducer:
             rewrite.notes.append(
                 f"{self.body.title} is not passive as it was extracted: see the negative {negative}"
             )
+        self._floating += circuit.node_names[eliminated.was_floating & nodes].tolist()
         names = circuit.node_names.tolist()
         names[own:] = [name.replace(".", "__") for name in names[own:]]  # a dot would be taken for hierarchy
         rewrite.renamed |= eliminated.renamed(names, nodes)

@@ -53,6 +53,8 @@ def shrink_for_analog(
     name_of: Callable[[int], str],
     on_coils: Array,
     corners: Sequence[Wiring] = (),
+    *,
+    may_loop: bool = True,
 ) -> SmallWiring:
     """`name_of` gives the name of the net of a node. `on_coils` holds the nodes of inductors elsewhere.
 
@@ -67,7 +69,9 @@ def shrink_for_analog(
         return Network.of(*without_shorts(each.resistors, each.capacitors, terminals), terminals)
 
     network, others = network_of(wiring), [network_of(each) for each in corners]
-    bounded = analog.shrink(network, settings.tol, settings.fmax, is_resonant, others, engine.progress)
+    bounded = analog.shrink(
+        network, settings.tol, settings.fmax, is_resonant, others, engine.progress, may_loop=may_loop
+    )
     small = Wiring(*bounded.network.branches(), wiring.inductors, wiring.couplings)
     errors = {
         "resistances at DC": np.zeros(len(bounded.bounds)),
@@ -84,7 +88,7 @@ def shrink_for_digital(
     engine: Engine,
     name_of: Callable[[int], str],
     *,
-    exact_delays: bool = False,
+    for_timing: bool = False,
     shares: Array | None = None,
     corners: Sequence[Wiring] = (),
     tol: float | None = None,
@@ -116,7 +120,7 @@ def shrink_for_digital(
         tol or settings.tol,
         settings.fmax,
         engine.pool,
-        exact_delays=exact_delays,
+        for_timing=for_timing,
         shares=shares,
         corners=[network_of(_shorted(each, is_slight)) for each in corners],
         progress=engine.progress,

@@ -22,7 +22,8 @@ _DRIVER_OHMS = 100.0
 def reduce_spef(spef: Spef, keep: Sequence[str], engine: Engine) -> tuple[Spef, Part, StandIns]:
     """Every pin stays. `keep` holds patterns for nodes, and for nets to keep whole.
 
-    With `min:typ:max` values, the steps are chosen for the largest of each, and measured in every corner.
+    No net gains a loop of resistors, as timing analysers drop those that close one. With `min:typ:max`
+    values, the steps are chosen for the largest of each, and measured in every corner.
     """
     count = len(spef.names)
     is_fixed, siemens = spef.net_of < 0, np.where(spef.net_of < 0, PIN_SIEMENS, 0.0)
@@ -41,9 +42,11 @@ def reduce_spef(spef: Spef, keep: Sequence[str], engine: Engine) -> tuple[Spef, 
 
     largest, corners = _largest([spef.wiring, *spef.corners]) if spef.corners else (spef.wiring, [])
     if engine.settings.profile == "analog":
-        shrunk = shrink_for_analog(largest, is_fixed, engine, net_name, np.empty(0, int), corners)
+        shrunk = shrink_for_analog(
+            largest, is_fixed, engine, net_name, np.empty(0, int), corners, may_loop=False
+        )
     else:
-        shrunk = shrink_for_digital(largest, terminals, engine, net_name, exact_delays=True, corners=corners)
+        shrunk = shrink_for_digital(largest, terminals, engine, net_name, for_timing=True, corners=corners)
     name, size = f"{spef.design}, {counted(len(spef.nets), 'net')}", len(spef.wiring)
     if len(shrunk.wiring) >= size:
         part = Part(name, size, size, len(spef.pins), stayed="no smaller form is within the tolerance")

@@ -162,7 +162,7 @@ class WiringReducer:
         on_cards = {body.node_index[n] for card in unknown for n in card.nodes if n in body.node_index}
         is_pin = port_mask(self.hierarchy.netlist, body, others, on_cards | self.named.loaded[body])
         is_fixed = np.zeros(len(nets), bool)
-        is_fixed[list(self.named.probed[body])] = True
+        is_fixed[list(self.named.probed[body] | self.named.labels[body])] = True
         return terminals_of(devices, self.hierarchy.scope(body, NOMINAL), is_pin, is_fixed, nets)
 
 

@@ -59,10 +59,13 @@ def shrink(
     is_resonant: Array,
     corners: Sequence[Network] = (),
     progress: Progress = silent,
+    *,
+    may_loop: bool = True,
 ) -> AnalogResult:
     """`is_resonant` marks the nodes of inductors. Nodes must still have their own numbers as ids.
 
     The bound is also held for `corners`, which have the same elements with values that are no larger.
+    Unless `may_loop`, no net gains a loop of resistors.
     """
     omega, limit = 2 * np.pi * fmax, _share(network, 2 * np.pi * fmax) * tol
     ids, nets, crosstalk = network.ids, network.nets, _Crosstalk(network, omega)
@@ -72,7 +75,7 @@ def shrink(
     attempt = 0
     while True:
         progress("eliminating nodes", 1 - 0.6**attempt)
-        small = _eliminated(network, quick)
+        small = _eliminated(network, quick, may_loop)
         gone = np.setdiff1d(ids, small.ids)
         errors = np.zeros((2, len(gone)))
         if len(gone):
@@ -101,11 +104,13 @@ def _share(network: Network, omega: float) -> float:
     return max(_SHARE, _LONE_SHARE / max(1.0, float(nepers) / 3))
 
 
-def _eliminated(network: Network, quick: Array) -> Network:
+def _eliminated(network: Network, quick: Array, may_loop: bool) -> Network:
     """Split couplings multiply at first, and merge again once few nodes are left: the better end is taken."""
-    thrifty = eliminate_stars(network, quick, count_couplings=True)
-    thorough = eliminate_whole_meshes(eliminate_stars(thrifty, quick), quick)
-    return eliminate_in_meshes(min(thrifty, thorough, key=lambda each: each.size + len(each)), quick)
+    thrifty = eliminate_stars(network, quick, count_couplings=True, may_loop=may_loop)
+    thorough = eliminate_stars(thrifty, quick, may_loop=may_loop)
+    thorough = eliminate_whole_meshes(thorough, quick) if may_loop else thorough
+    best = min(thrifty, thorough, key=lambda each: each.size + len(each))
+    return eliminate_in_meshes(best, quick) if may_loop else best
 
 
 class _Crosstalk:

@@ -39,6 +39,8 @@ _ROUNDS = 12
 _STRIKES = 3  # a step that has hurt a net more often than this is left out for it
 _LAST_LIMIT = 0.95
 _PROBES = 4
+_ROUNDING = 1e-9  # of the delay of a driver, it stays in that of a wire, which may be 0
+_MILLER = (0.5, 2.0)  # a timing analyser grounds the couplings, times a factor between these
 _BLAME = np.array([[0, 0, 0, 1], [1, 0, 1, 1], [0, 1, 1, 1]])
 """Which measures can suffer from the steps on nodes, on resistors and on capacitors."""
 
@@ -65,21 +67,23 @@ def shrink(
     fmax: float,
     pool: Pool,
     *,
-    exact_delays: bool = False,
+    for_timing: bool = False,
     shares: Array | None = None,
     corners: Sequence[Network] = (),
     progress: Progress = silent,
 ) -> DigitalResult:
-    """With `exact_delays`, no resistor is collapsed and a delay counts against itself, however short.
+    """Eliminate nodes, and thin out the elements, as far as the measures of logic timing allow.
 
+    `for_timing` suits a timing analyser: no net gains a loop of resistors, no resistor is collapsed, and a
+    delay counts against itself, however short.
     `shares` gives, by node, the share of `tol` that its net may spend; with 0 the net stays as it is.
     With `corners`, which have the same elements with other values, those are measured instead.
     """
     network = replace(network, terminals=with_every_net_driven(network))
     omega = 2 * np.pi * fmax
-    shortest = 1e-30 if exact_delays else 1 / omega
+    shortest = 1e-30 if for_timing else 1 / omega
     corners = [replace(each, terminals=network.terminals) for each in corners]
-    meters = [_Meter(each, omega, shortest, pool) for each in corners or [network]]
+    meters = [_Meter(each, omega, shortest, for_timing, pool) for each in corners or [network]]
     currents = drive_currents(network.terminals, seed=1)
     care = np.ones((len(_BLAME), network.nets.max() + 1))
     if shares is not None:
@@ -89,12 +93,12 @@ def shrink(
         progress("eliminating nodes", 1 - 0.6**attempt)
         on_nodes, on_resistors, on_capacitors = care[:, network.nets]
         quick, home = 0.7 * np.sqrt(tol) * on_nodes / omega, np.arange(len(network))
-        small = _eliminated(network, quick)
-        if not exact_delays and (small.terminals.is_terminal & ~small.terminals.is_fixed).any():
+        small = eliminate_stars(network, quick, may_loop=False) if for_timing else _eliminated(network, quick)
+        if not for_timing and (small.terminals.is_terminal & ~small.terminals.is_fixed).any():
             ids = small.ids
             small, place = collapse(small, currents[ids], _COLLAPSE * tol * on_resistors[ids], shortest)
             home[ids] = small.ids[place]
-        for _ in range(0 if exact_delays else 2):
+        for _ in range(0 if for_timing else 2):
             small = _eliminated(drop_weak_resistors(small, _DROP * tol * on_resistors[small.ids]), quick)
         budget = tol * on_capacitors[small.ids]
         small = merge_couplings(
@@ -130,9 +134,13 @@ def _aggressors(network: Network, is_victim: Array, share: float) -> Array:
 
 
 class _Meter:
-    """The original's responses to patterns other than those that guide the reduction."""
+    """The original's responses to patterns other than those that guide the reduction.
 
-    def __init__(self, network: Network, omega: float, shortest: float, pool: Pool) -> None:
+    `for_timing`, a delay is that of the wire alone, from its driver's pin, and under any Miller factor.
+    """
+
+    def __init__(self, network: Network, omega: float, shortest: float, for_timing: bool, pool: Pool) -> None:
+        self._for_timing = for_timing
         self._network, self._omega, self._shortest, self._pool = network, omega, shortest, pool
         self._currents = drive_currents(network.terminals, seed=2)
         self._terminals = terminals = np.flatnonzero(network.terminals.is_terminal)
@@ -148,10 +156,21 @@ class _Meter:
         tasks: list[Callable[[], Array]] = [
             lambda: ac_response(network, currents[:, :4], self._omega)[seen],
             lambda: ac_response(network, currents[:, [0, -1, -2]], self._omega / 10)[seen],
-            lambda: static_response(network, currents)[seen],
+            lambda: self._static(network, currents, place),
             lambda: resistances(network, place[self._anchors], place[self._probed]),
         ]
         return self._pool.share(lambda task: task(), tasks)
+
+    def _static(self, network: Network, currents: Array, place: Array) -> Array:
+        """At the terminals: the DC voltages under `currents`, and then the delays."""
+        if not self._for_timing:
+            return np.asarray(static_response(network, currents)[place[self._terminals]])
+        charges = network.shunt_farads[:, None] + np.outer(network.farads - network.shunt_farads, _MILLER)
+        found = static_response(network, np.hstack([currents, charges]))
+        drivers = place[self._anchors[self._network.nets[self._terminals]]]
+        delays = np.arange(found.shape[1]) >= currents.shape[1]
+        wire = found[place[self._terminals]] - found[drivers] * delays
+        return np.asarray(wire + _ROUNDING * found[drivers] * delays)
 
     def errors(self, small: Network, home: Array) -> Array:
         """By (measure, net)."""
@@ -169,8 +188,9 @@ class _Meter:
         farads = np.abs(np.bincount(original.nets[small.ids], small.farads, count) - total) / (
             np.abs(total) + 1e-24
         )
-        delays = static[:, -1] / np.maximum(self._true[2][:, -1], self._shortest)
-        volts = np.hstack([fast, slow, static[:, :-1]]).max(axis=1)
+        patterns = self._currents.shape[1]
+        delays = (static / np.maximum(self._true[2], self._shortest))[:, patterns:].max(axis=1)
+        volts = np.hstack([fast, slow, static[:, :patterns]]).max(axis=1)
         nets = original.nets[self._terminals]
         return np.array(
             [ohms.max(axis=1), farads, worst_by_net(nets, delays, count), worst_by_net(nets, volts, count)]

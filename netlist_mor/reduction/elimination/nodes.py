@@ -16,12 +16,15 @@ _MAX_DEGREE = 8
 _NODE_WORTH = 2  # the elements that may be added to be rid of a node, which costs the simulator an equation
 
 
-def eliminate_stars(network: Network, quick: Array, *, count_couplings: bool = False) -> Network:
+def eliminate_stars(
+    network: Network, quick: Array, *, count_couplings: bool = False, may_loop: bool = True
+) -> Network:
     """Remove the nodes that are quicker than `quick` seconds (by node id), where that adds no elements.
 
     A coupling is split among the neighbours of its node; only `count_couplings` takes that for a cost.
+    Unless `may_loop`, no net gains a loop of resistors, so the branch points of a tree stay.
     """
-    while len(chosen := _independent(network, quick[network.ids], count_couplings)):
+    while len(chosen := _independent(network, quick[network.ids], count_couplings, may_loop)):
         network = network.after(_without_stars, chosen=chosen)
     return network
 
@@ -30,12 +33,13 @@ def _without_stars(network: Network, chosen: Array) -> Network:
     return replaced(network, chosen, star_shares(network.conductances, chosen))
 
 
-def _independent(network: Network, quick: Array, count_couplings: bool) -> Array:
+def _independent(network: Network, quick: Array, count_couplings: bool, may_loop: bool) -> Array:
     A, stored = network.conductances, network.stored_farads
     degrees = np.diff(A.indptr)
     is_ready = network.is_inner & (degrees > 0) & (degrees <= _MAX_DEGREE) & (stored < quick * A.sum(axis=0))
-    added = _fill(A, degrees, is_ready) - degrees - (stored > 0)
-    is_ready &= added <= 0
+    fill = _fill(A, degrees, is_ready, least=4 if may_loop else 3)
+    added = fill - degrees - (stored > 0)
+    is_ready &= (added <= 0) & (may_loop | (fill < degrees))
     if count_couplings:
         is_ready &= added + _added_couplings(network, is_ready) <= _NODE_WORTH
     return apart(A, is_ready, network.ids)
@@ -50,10 +54,10 @@ def apart(links: Sparse, is_ready: Array, ids: Array) -> Array:
     return np.flatnonzero(is_chosen)
 
 
-def _fill(A: Sparse, degrees: Array, wanted: Array) -> Array:
-    """How many new resistors the removal of each `wanted` node of degree four or more would make."""
+def _fill(A: Sparse, degrees: Array, wanted: Array, least: int) -> Array:
+    """How many new resistors the removal of each `wanted` node of degree `least` or more would make."""
     fill = np.zeros(len(degrees), int)
-    for degree in np.unique(degrees[wanted & (degrees > 3)]):
+    for degree in np.unique(degrees[wanted & (degrees >= least)]):
         nodes = np.flatnonzero(wanted & (degrees == degree))
         neighbours = A.indices[A.indptr[nodes, None] + np.arange(degree)]
         first, second = np.triu_indices(degree, 1)

@@ -165,7 +165,7 @@ def test_dspf_keeps_its_pins_and_sections(write, tmp_path):
     ("name", "digital", "analog"),
     [
         ("ihp_inverter_top_magic_pex_3.spice", 213, 1700),
-        ("sky130_bgr_opamp_19.pex.spice", 5753, 7500),
+        ("sky130_bgr_opamp_19.pex.spice", 5841, 7500),
         ("xrc_alu/alu.pex.netlist", 7434, 31100),
         ("xrc_top/top.pex.netlist", 3722, 6012),
     ],
