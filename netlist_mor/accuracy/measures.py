@@ -59,11 +59,6 @@ class ErrorSpec:
         """The conductance that each load other than `z0` adds to a port."""
         return [1 / load - 1 / self.z0 for load in self.loads if self.z0 is not None and load != self.z0]
 
-    @property
-    def real_points(self) -> Array:
-        """A "frequency" for each decade of the band that puts s on the real axis, away from resonances."""
-        return -1j * np.geomspace(self.fmin or self.fmax * 1e-12, self.fmax, 13)
-
     def widened(self, H: Array, *, has_real_poles: bool) -> "ErrorSpec":
         """Return the spec with loads that also cover the impedances of a network.
 
@@ -95,11 +90,13 @@ class ErrorSpec:
         size = np.abs(response)
         if self.z0 is not None:
             if mixed is None or self.by_pin is None:
-                level = np.maximum(self._shorted, _floored(size, self.floor, axis=1))
+                level = np.maximum(self._shorted, _floored(size, self.floor, axis=-2))
             else:
-                level = self.mixed_levels(size, mixed[:, :, None], axis=1)
-                level = np.where(self.by_pin.is_grounded(mixed)[:, None], np.inf, level)  # it is not driven
-            level[size.max(axis=(1, 2)) > self.z0 / _ROUNDING] = np.inf  # only rounding is left of H
+                level = self.mixed_levels(size, mixed[..., None], axis=-2)
+                level = np.where(
+                    self.by_pin.is_grounded(mixed)[..., None, :], np.inf, level
+                )  # it is not driven
+            level[size.max(axis=(-2, -1)) > self.z0 / _ROUNDING] = np.inf  # only rounding is left of H
             return np.asarray(level)
         units, floor = np.array(self.units or [0] * size.shape[1]), np.empty_like(size)
         for unit in set(units.tolist()):

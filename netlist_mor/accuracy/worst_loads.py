@@ -13,7 +13,7 @@ from netlist_mor.accuracy.measures import Baseline, ErrorSpec
 from netlist_mor.arrays import Array
 
 _WORK = 2**15  # entries of Z over all the climbers of a search
-_LEAST_CLIMBERS, _MOST_CLIMBERS = 4, 1024
+_LEAST_CLIMBERS, _BY_PIN = 4, 48
 _MOST_TRIALS, _ROUNDS = 32, 8
 _STARTS = 2  # for each climber
 _SHARES = (1, 0.5, 0.5, 0.25, 0.25, 0.25, 0)  # of the climbers that go on after each pass over the pins
@@ -42,9 +42,11 @@ def worst_loads(
     """
     assert spec.by_pin is not None
     span, rng = spec.by_pin, np.random.default_rng(0)
-    climbers = int(max(_LEAST_CLIMBERS, effort * min(_WORK / len(span.pins) ** 2, _MOST_CLIMBERS)))
+    pins = len(span.pins)
+    climbers = int(max(_LEAST_CLIMBERS, effort * min(_WORK / pins**2, pins * min(_BY_PIN, 4 * len(f)))))
     starts = np.concatenate([known, span.draw(-(-_STARTS * climbers // len(f)), f, rng)])
-    errors = np.array([_by_column(spec, true, ours, each)[2].max(axis=1) for each in starts])
+    batches = np.array_split(starts, min(len(starts), 1 + starts.size * pins // _WORK))
+    errors = np.concatenate([_by_column(spec, true, ours, each)[2].max(axis=-1) for each in batches])
     best, worst = starts[errors.argmax(axis=0), np.arange(len(f))], errors.max(axis=0)
     # Each frequency gets one climber before any gets two.
     places = np.argsort(np.argsort(-errors, axis=0, kind="stable"), axis=0, kind="stable")
@@ -89,10 +91,10 @@ def _nearby(f: Array, points: Array, rng: np.random.Generator) -> Array:
 
 
 def _by_column(spec: ErrorSpec, true: Array, ours: Array, Y: Array) -> tuple[Array, Array, Array]:
-    """Return both responses under the loads Y, and the error by (point, driven pin)."""
+    """Return both responses under the loads Y, and the error by (…, point, driven pin)."""
     assert spec.z0 is not None
     Z, Z_ours = (loaded(H, spec.z0, Y).Z for H in (true, ours))
-    errors = (np.abs(Z_ours - Z) / spec.levels(Z, Y)).max(axis=1)
+    errors = (np.abs(Z_ours - Z) / spec.levels(Z, Y)).max(axis=-2)
     return Z, Z_ours, np.nan_to_num(errors, nan=1e30, posinf=1e30)
 
 

@@ -6,11 +6,20 @@ import numpy as np
 
 from netlist_mor.accuracy.measures import Baseline, ErrorSpec
 from netlist_mor.arrays import Array
+from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.systems.statespace import StateSpace
 
 _DECADES = 12
 _MAX_Q = 1e6
 _MAX_ENTRIES = 4_000_000
+
+
+def with_own_loads(spec: ErrorSpec, system: ProjectedSystem) -> ErrorSpec:
+    """Widen the loads of `spec` by the impedances of `system` on the real axis, away from its resonances."""
+    if spec.by_pin is None:
+        return spec
+    f = np.geomspace(spec.fmin or spec.fmax * 10.0**-_DECADES, 0.99 * spec.fmax, _DECADES + 1)
+    return spec.widened(system.response(-1j * f), has_real_poles=system.has_real_poles)
 
 
 def resolve(spec: ErrorSpec, response: Callable[[Array], Array], poles: Array) -> Baseline:

@@ -28,7 +28,7 @@ from netlist_mor.reduction.projection.validation import (
     judge,
     true_responses,
 )
-from netlist_mor.reduction.sweep import gaps, peaks, resolve
+from netlist_mor.reduction.sweep import gaps, peaks, resolve, with_own_loads
 from netlist_mor.reporting.progress import Progress, log, silent
 
 _MAX_WIDTH = 8
@@ -136,9 +136,7 @@ class _Growth:
             system = self._subspace.system()
             models = [system, self._subspace.system(lesser)]
             self.pool.map(lambda model: model.spectrum, models)
-            spec = self.spec.widened(
-                system.response(self.spec.real_points), has_real_poles=system.has_real_poles
-            )
+            spec = with_own_loads(self.spec, system)
             if not system.has_real_poles:
                 models += [system.loaded(change) for change in spec.load_changes]
             poles = self.pool.map(lambda model: model.poles, [system, *models[2:]])

@@ -19,6 +19,7 @@ from netlist_mor.systems.statespace import StateSpace
 
 _PATIENCE = 6
 _MAX_TRIALS = 40
+_PEAK = 1.5
 _SLACK = 1.15  # what the error may rise by between the points of the sweep
 _SAFE = 0.1  # of the target: other loads do not lift an error from there to the target
 
@@ -70,6 +71,11 @@ def truncate(
     """The `count` most important directions, whatever their error."""
     rank = rankers(system, by_congruence=by_congruence)[0](system, reference, dc)
     return _trial(rank(_even_weights(reference))(count), reference, stabilize=not by_congruence)
+
+
+def final_effort(system: ProjectedSystem) -> float:
+    """Return the effort of a last search for the worst loads. On resonances they lie on narrow ridges."""
+    return 0.5 if system.has_real_poles else 4.0
 
 
 def _even_weights(reference: Baseline) -> Array:
@@ -136,7 +142,8 @@ def _scrutinize(model: StateSpace, system: ProjectedSystem, reference: Baseline)
     dips = notches(Baseline.of(spec, f, true), ours)
     f, order = np.unique(np.append(f, dips), return_index=True)
     true, ours = np.concatenate([true, system.response(dips)]), np.concatenate([ours, model.response(dips)])
-    fine = hardened(Baseline.of(spec, f, true[order]), ours[order], reference.mixed_loads_near(f)[-2:])
+    known = reference.mixed_loads_near(f)[-2:]
+    fine = hardened(Baseline.of(spec, f, true[order]), ours[order], known, effort=final_effort(system))
     return fine, fine.errors(ours[order])
 
 
@@ -161,7 +168,8 @@ def search(
         if count == 0 or failures == _PATIENCE or best.error > target:
             break
         errors = latest.errors.reshape(-1, *weights.shape).max(axis=0)
-        weights = reweighted(weights, errors, power=0.5, floor=1e-5)
+        # A false resonance moves from trial to trial, so its peak must not draw all the weight.
+        weights = reweighted(weights, np.minimum(errors, _PEAK * target), power=0.5, floor=1e-5)
         latest = trial(rank(weights)(max(0, count - step)))
         if latest.error <= target:
             count, best, failures = max(0, count - step), latest, 0

@@ -21,7 +21,7 @@ from netlist_mor.reduction.projection.bound import Residual
 from netlist_mor.reduction.projection.compression import compress
 from netlist_mor.reduction.projection.subspace import most_vectors
 from netlist_mor.reduction.projection.validation import FullResponse, PrimaModel, judge
-from netlist_mor.reduction.sweep import peaks, resolve
+from netlist_mor.reduction.sweep import peaks, resolve, with_own_loads
 from netlist_mor.reporting.progress import Progress, log, silent
 
 _MOST_PORTS, _MOST_VECTORS = 64, 600
@@ -45,7 +45,7 @@ def reduce_by_lanczos(
         return None
     progress("compressing", 0.0)
     system = found.system
-    spec = _widened(spec, system)
+    spec = with_own_loads(spec, system)
     sweep, at_dc = resolve(spec, system.response, system.poles), np.linalg.solve(system.G, system.B)
     for share in _COMPRESSION_SHARES:
         small = compress(
@@ -67,14 +67,10 @@ def reduce_by_lanczos(
     return None
 
 
-def _widened(spec: ErrorSpec, system: ProjectedSystem) -> ErrorSpec:
-    return spec.widened(system.response(spec.real_points), has_real_poles=True)
-
-
 def _accurate(pencil: Pencil, spec: ErrorSpec, pool: Pool, progress: Progress) -> Residual | None:
     most = min(_MOST_VECTORS, most_vectors(pencil))
     for count, residual in enumerate(_residuals(pencil, pool), 1):
-        worst = residual.estimate(_widened(spec, residual.system))
+        worst = residual.estimate(with_own_loads(spec, residual.system))
         log.debug("%d blocks, %d vectors: error under %.3g", count, residual.system.order, worst)
         if worst <= _BASIS_SHARE * spec.tol:
             return residual

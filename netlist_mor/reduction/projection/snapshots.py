@@ -1,7 +1,7 @@
 """Which directions of an accurate model matter most, judged by its states over the band and the loads."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +11,8 @@ from netlist_mor.arrays import Array
 from netlist_mor.numerics.basis import orthonormal
 from netlist_mor.reduction.projected import ProjectedSystem
 from netlist_mor.reduction.truncation import complement, principal_directions
+
+_RESOLVED = 1e-10  # of the largest eigenvalue of a Gram matrix
 
 Truncation: TypeAlias = Callable[[int], ProjectedSystem]
 """Gives the projection on the DC solutions and so many more of the most important directions."""
@@ -58,8 +60,20 @@ def _congruence(
 
     def rank(weights: Array) -> Truncation:
         rows = _weighted(snapshots, weights)
-        V = np.hstack([dc, rest @ principal_directions(rows.T @ rows)[1]])
-        return lambda count: system.project(V[:, : dc.shape[1] + count])
+        squares, directions = principal_directions(rows.T @ rows)
+        resolved = int((squares > _RESOLVED * squares[:1]).sum())
+
+        @cache
+        def weak() -> Array:
+            """The directions that rounding has mixed in the Gram matrix, from one of their own."""
+            own = rows @ directions[:, resolved:]
+            return np.asarray(directions[:, resolved:] @ principal_directions(own.T @ own)[1])
+
+        def truncated(count: int) -> ProjectedSystem:
+            found = directions if count <= resolved else np.hstack([directions[:, :resolved], weak()])
+            return system.project(np.hstack([dc, rest @ found[:, :count]]))
+
+        return truncated
 
     return rank
 

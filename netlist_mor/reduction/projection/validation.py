@@ -12,6 +12,7 @@ from netlist_mor.numerics.pencil import Pencil
 from netlist_mor.parallel.checkpoint import digest
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.projected import ProjectedSystem
+from netlist_mor.reduction.projection.compression import final_effort
 from netlist_mor.reduction.projection.moments import factor_near
 from netlist_mor.reduction.realization import with_dc
 from netlist_mor.systems.statespace import StateSpace
@@ -104,7 +105,7 @@ def judge(
     strict = sweep if spec.units else replace(sweep, spec=replace(spec, noise=0.0))
     forms: list[StateSpace | ProjectedSystem] = [model, system] if passive else [model]
     responses = [form.response(truth.f) for form in forms]
-    reference = _reference(strict, truth.f, truth.H, responses[0], effort=1)
+    reference = _reference(strict, truth.f, truth.H, responses[0], final_effort(system))
     errors = np.max([_errors(reference, H) for H in responses], axis=0)
     dc_error = None
     if truth.dc is not None:
