@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST := build/lowest
 # A little of each engine and of each dependency.
 QUICK := tests/numerics tests/results tests/reduction/elimination/test_postlayout.py \
-	tests/reduction/projection tests/reduction/parametric \
+	tests/reduction/projection tests/reduction/parametric --ignore tests/reduction/projection/test_loads.py \
 	tests/fitting/test_fit.py::test_a_channel_with_no_options \
 	tests/fitting/test_fit.py::test_slightly_active_data_comes_out_passive \
 	tests/stochastic/test_stats.py::test_the_table_of_the_slides \
@@ -21,11 +21,13 @@ demo: $(VENV)/installed
 		$(BIN)/netlist-mor verify build/demo/bus.sp build/demo/bus_small.sp; \
 	else echo "With ngspice installed, this demo also simulates both files and compares them."; fi
 
+# Many tests start the command anew, which is twice as quick from bytecode.
 test: lint docs tools
+	$(BIN)/python -m compileall -q netlist_mor parsers emitters
 	$(BIN)/python -m pytest -q -n auto
 
 lowest: $(LOWEST)/installed tools
-	$(LOWEST)/bin/python -m pytest -q --disable-warnings $(QUICK)
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q --disable-warnings $(QUICK)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -10,6 +10,11 @@ from support.places import CORPUS, require
 
 # The solver of a plain install, although MKL is there for its own tests. Child processes inherit this.
 os.environ.setdefault("NETLIST_MOR_SOLVER", "rslab")
+if (
+    "PYTEST_XDIST_WORKER" in os.environ
+):  # each core has a worker, and idle BLAS threads would spin beside them
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

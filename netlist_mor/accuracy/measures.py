@@ -21,6 +21,7 @@ times.
 
 _ROUNDING = 1e-10
 _SHORT = 1e-9
+_MIXED_VIEWS = 4  # each search starts from the older ones, so few are worth their time and memory
 
 
 @dataclass(frozen=True)
@@ -140,12 +141,11 @@ class Baseline:
         return cls(spec, f, H, loads, responses, [spec.levels(each) for each in responses])
 
     def with_view(self, Y: Array) -> "Baseline":
-        """Return the baseline with one more view, under the loads Y by (frequency, pin)."""
-        (Z,) = self.spec.responses(self.H, [Y])
-        level = self.spec.levels(Z, Y)
-        return replace(
-            self, loads=[*self.loads, Y], responses=[*self.responses, Z], levels=[*self.levels, level]
-        )
+        """Return the baseline with a view under the loads Y, by (frequency, pin). An old one may go."""
+        (Z,), equal = self.spec.responses(self.H, [Y]), len(self.spec.loads)
+        views = (self.loads, Y), (self.responses, Z), (self.levels, self.spec.levels(Z, Y))
+        kept = ([*old[:equal], *old[equal:][1 - _MIXED_VIEWS :], new] for old, new in views)
+        return Baseline(self.spec, self.f, self.H, *kept)
 
     def worst_case(self, H: Array) -> WorstCase | None:
         """Say under which loads, and for which pins, the response H is worst. None without loads by pin."""

@@ -63,7 +63,7 @@ def reduce(
     subckt : str, optional
         Reduce only this subcircuit.
     keep : str or sequence of str, optional
-        Nodes to keep; a name may hold ``*`` and ``?``.
+        Nodes to keep, also of lower subcircuits, or whole nets; a name may hold ``*`` and ``?``.
     vary : str or sequence of str, optional
         Variation to declare, as ``"w uniform 0.8 1.2"``, ``"t normal 1 0.03"`` or ``"r lognormal 1 0.2"``.
     fix : str or sequence of str, optional

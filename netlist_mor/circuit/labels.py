@@ -16,7 +16,7 @@ from netlist_mor.numerics.graph import components
 _NUMBERED = re.compile(r"(?m)^(.+)(?:[.:#_][nt]?\d+)$")
 _GENERATED = re.compile(r"[\d#]|^(?:fill|float|dummy)")
 _SUBSTRATE = re.compile(r"(?m)^(?:[^\n./:]*!|[adv]?[np]?_?sub(?:s|strate)?_?\d?)$")
-_LEAST_HUB, _HUB_SHARE = 8, 0.25  # a floating net with so many of the capacitors is the substrate
+_LEAST_HUB, _HUB_SHARE = 8, 0.25  # a floating node with so many of the capacitors is the substrate
 
 
 def labels_of(body: Body) -> set[int]:
@@ -45,19 +45,18 @@ def substrate_nodes(body: Body) -> set[int]:
 
 
 def floating_labels(body: Body) -> set[int]:
-    """Find the labels of nets that only capacitors hold, and any such net that much of `body` couples to."""
+    """Find the labels of nets that only capacitors hold, and any such node that much of `body` couples to."""
     elements = body.elements
     is_capacitor = elements.kind == Kind.C
     held = [0, *body.pins, *(node for instance in body.instances for node in instance.nodes)]
     held += [body.node_index.get(name, 0) for card in body.cards if card.is_device for name in card.nodes]
     nets = _nets(body, ~is_capacitor)
-    if not (floating := np.flatnonzero(~np.isin(nets, nets[held])).tolist()):
-        return set()
-    found = [node for node in floating if not _GENERATED.search(body.nodes[node].lower())]
-    counts = np.bincount(nets[elements.nodes[is_capacitor]].ravel(), minlength=len(nets))[nets]
-    hub = min(floating, key=lambda node: (-counts[node], len(body.nodes[node])))
-    is_hub = counts[hub] >= max(_LEAST_HUB, _HUB_SHARE * is_capacitor.sum()) and nets[hub] not in nets[found]
-    return {*found, *[hub] * bool(is_hub)}
+    floating = np.flatnonzero(~np.isin(nets, nets[held])).tolist()
+    counts = np.bincount(elements.nodes[is_capacitor].ravel(), minlength=len(nets))
+    least = max(_LEAST_HUB, _HUB_SHARE * is_capacitor.sum())
+    return {
+        node for node in floating if counts[node] >= least or not _GENERATED.search(body.nodes[node].lower())
+    }
 
 
 def floating_nets(circuit: Circuit, ports: Array) -> list[str]:

@@ -72,7 +72,7 @@ def _add_reduce(parser: argparse.ArgumentParser) -> None:
         metavar="NODE",
         action="extend",
         type=names,
-        help="keep this node; may be repeated, and hold * and ?",
+        help="keep this node or net; may be repeated, and hold * and ?",
     )
     _add_variation(parser)
     parser.add_argument(

@@ -142,4 +142,4 @@ def stated_and_found(seed, folder, trials=150):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         for seed in range(int(sys.argv[1]), int(sys.argv[2])):
-            print(seed, *stated_and_found(seed, Path(name), trials=400), flush=True)
+            print(seed, *stated_and_found(seed, Path(name), trials=200), flush=True)

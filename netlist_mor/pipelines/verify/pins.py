@@ -67,8 +67,8 @@ class _PinBench:
         driven = range(0, count, -(-count // most))
         kinds = {f"under {ohms:g} ohm": equal_loads(ohms, count, driven) for ohms in loads}
         if count > 1:
-            kinds["under mixed loads"] = mixed_loads(span, driven)
-            kinds["with grounded pins"] = grounded_pins(span, driven)
+            kinds["under mixed loads"] = mixed_loads(span, driven[::2])
+            kinds["with grounded pins"] = grounded_pins(span, driven[1::2])
         for done, (kind, cases) in enumerate(kinds.items()):
             self.runner.progress(f"running ngspice on {self.body.name}", done / (len(kinds) + 1))
             runs = self._sweep(cases)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netlist_mor.accuracy.measures import Baseline
 from netlist_mor.arrays import Array
 from netlist_mor.parallel.pool import Pool
 from netlist_mor.reduction.parametric.affine import AffineSystem, at_points
@@ -34,9 +33,7 @@ class TrainingSet:
         sides = [model, model.transposed()] if adjoint else [model]
         states = [side.in_batches(side.states, points, pool) for side in sides]
         responses = [at_points(side.L, points) @ each for side, each in zip(sides, states, strict=True)]
-        snapshots = [
-            each @ _excitations(space.baseline(points, H)) for each, H in zip(states, responses, strict=True)
-        ]
+        snapshots = [each @ _excitations(space, points, H) for each, H in zip(states, responses, strict=True)]
         return cls(points, responses[0], np.concatenate(snapshots, axis=2))
 
     def __add__(self, other: "TrainingSet") -> "TrainingSet":
@@ -46,10 +43,10 @@ class TrainingSet:
         )
 
 
-def _excitations(reference: Baseline) -> Array:
+def _excitations(space: Space, points: Points, H: Array) -> Array:
     """Square matrices whose columns stand for unit power into each pin, under all the loads at once."""
-    drives = []
-    for Z, drive in reference.spec.under(reference.H, reference.loads):
+    spec, drives = space.spec, []
+    for Z, drive in spec.under(H) + (spec.under(H, [points.loads]) if spec.by_pin else []):
         size = np.abs(Z).max(axis=1, keepdims=True)
         drives.append(drive / np.sqrt(np.maximum(size, 1e-10 * size.max(axis=0)) + 1e-200))
     return np.asarray(np.linalg.qr(np.concatenate(drives, axis=2).swapaxes(1, 2), mode="r")).swapaxes(1, 2)

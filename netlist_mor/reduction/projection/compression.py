@@ -17,7 +17,7 @@ from netlist_mor.reduction.sweep import finer, notches
 from netlist_mor.reduction.truncation import least_within, reweighted
 from netlist_mor.systems.statespace import StateSpace
 
-_PATIENCE = 6
+_PATIENCE = 8
 _MAX_TRIALS = 40
 _PEAK = 1.5
 _SLACK = 1.15  # what the error may rise by between the points of the sweep
@@ -172,7 +172,8 @@ def search(
         weights = reweighted(weights, np.minimum(errors, _PEAK * target), power=0.5, floor=1e-5)
         latest = trial(rank(weights)(max(0, count - step)))
         if latest.error <= target:
-            count, best, failures = max(0, count - step), latest, 0
+            best = min(best, latest, key=lambda each: (each.model.element_count, each.error))
+            count, failures = max(0, count - step), 0
         else:
             failures += 1
             if failures == _PATIENCE and step > 1:

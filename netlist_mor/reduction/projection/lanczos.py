@@ -64,6 +64,8 @@ def reduce_by_lanczos(
         )
         if outcome.keeps(spec):
             return outcome
+        if outcome.error > 1:  # rounding hides a weak entry, which no closer model mends
+            break
     return None
 
 

@@ -76,6 +76,7 @@ def test_matrices(corpus, tmp_path, name, fmin, fmax, most):
 
 REFUSED = {
     "all_elements_lt.net": "K2 couples L4, which is not defined",
+    "GQM.mdf": "not SPICE",
     "spec_v11_per_port_r_header_only.s4p": "no network data",
     **dict.fromkeys(
         [
@@ -91,7 +92,7 @@ REFUSED = {
 
 def test_check_reads_every_file_but_those_that_are_faulty(corpus):
     names = [line.split("\t")[0] for line in (corpus / "MANIFEST.tsv").read_text().splitlines()[1:]]
-    for path in (corpus / name for name in names if not (corpus / name).is_dir()):
+    for path in (path for name in names for path in corpus.glob(name) if not path.is_dir()):
         if path.name in REFUSED:
             with pytest.raises(netlist_mor.InputError, match=REFUSED[path.name]):
                 netlist_mor.check(path)
