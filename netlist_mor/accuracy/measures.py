@@ -93,10 +93,8 @@ class ErrorSpec:
             if mixed is None or self.by_pin is None:
                 level = np.maximum(self._shorted, _floored(size, self.floor, axis=-2))
             else:
-                level = self.mixed_levels(size, mixed[..., None], axis=-2)
-                level = np.where(
-                    self.by_pin.is_grounded(mixed)[..., None, :], np.inf, level
-                )  # it is not driven
+                is_driven = ~self.by_pin.is_grounded(mixed)[..., None, :]
+                level = np.where(is_driven, self.mixed_levels(size, mixed[..., None], axis=-2), np.inf)
             level[size.max(axis=(-2, -1)) > self.z0 / _ROUNDING] = np.inf  # only rounding is left of H
             return np.asarray(level)
         units, floor = np.array(self.units or [0] * size.shape[1]), np.empty_like(size)

@@ -104,12 +104,16 @@ class NamedItems:
             has_devices = not hierarchy.contents[body].is_linear
             self.labels[body] = labels_of(body) if has_devices else set()
             self.nodes[body] |= self.labels[body]
-            if is_whole or not body.name:
+            if is_whole:
                 continue
             # A linear cell that is expanded may be called many times, each with floating nodes of its own.
             is_cell = not has_devices and any(caller.name for caller in hierarchy.callers[body])
             reached = substrate_nodes(body) | (set() if is_cell else floating_labels(body))
-            if reached := {node for node in reached if body.nodes[node].lower() not in netlist.global_nodes}:
+            reached -= {
+                *self.loaded[body],
+                *(x for x in reached if body.nodes[x].lower() in netlist.global_nodes),
+            }
+            if reached:
                 self.nodes[body] |= reached
                 self.loaded[body] |= reached
                 self._keep_calls(body)

@@ -17,9 +17,9 @@ from netlist_mor.reduction.sweep import finer, notches
 from netlist_mor.reduction.truncation import least_within, reweighted
 from netlist_mor.systems.statespace import StateSpace
 
-_PATIENCE = 8
+_PATIENCE = 10
 _MAX_TRIALS = 40
-_PEAK = 1.5
+_PEAK = 1.5  # times the target: a larger error draws no more weight, as a false resonance moves each time
 _SLACK = 1.15  # what the error may rise by between the points of the sweep
 _SAFE = 0.1  # of the target: other loads do not lift an error from there to the target
 
@@ -168,7 +168,6 @@ def search(
         if count == 0 or failures == _PATIENCE or best.error > target:
             break
         errors = latest.errors.reshape(-1, *weights.shape).max(axis=0)
-        # A false resonance moves from trial to trial, so its peak must not draw all the weight.
         weights = reweighted(weights, np.minimum(errors, _PEAK * target), power=0.5, floor=1e-5)
         latest = trial(rank(weights)(max(0, count - step)))
         if latest.error <= target:

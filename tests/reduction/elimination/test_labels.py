@@ -33,6 +33,11 @@ def test_a_substrate_that_the_bench_grounds(write, tmp_path, ngspice, name, prof
     )
 
 
+def test_the_substrate_of_a_flat_netlist_stays(write):
+    flat = re.sub(r"(?m)^\.(subckt|ends).*\n", "", (FOLDER / "vsubs.sp").read_text())
+    assert "VSUBS" in nodes_of(netlist_mor.reduce(write(flat)).netlist)
+
+
 @pytest.mark.parametrize("is_lower", [False, True])
 def test_the_substrate_of_a_projected_network_is_a_port(write, is_lower):
     text = f"*\n.subckt s a b\n{ladder('a', 'b', ground='sub!')}.ends\n"
