@@ -13,7 +13,9 @@ from netlist_mor.arrays import Array
 from netlist_mor.settings import DEFAULT_FMAX, LOAD_FARADS
 
 _MARGIN = 10  # a load this far from the impedance of a pin is as good as a short, or an open
-_SPAN = 1e4  # an ideal L or C has no lowest or highest impedance, so a pin's counts only over this ratio
+# An ideal L or C has no lowest or highest impedance. So that of a pin counts only down to a share of its
+# value at the top of the band, and up to a multiple of its lowest. Further out, loads would magnify rounding.
+_LOWEST_SHARE, _HIGHEST_RATIO = 1e-4, 1e3
 _GROUND = 1e-3  # of the lowest load: the resistance that stands for a pin on ground
 _LEAST_OHMS = 1e-6  # a load under this would magnify the rounding of a model beyond its tolerance
 
@@ -38,8 +40,8 @@ class LoadRange:
 
     def widened(self, ohms: Array) -> "LoadRange":
         """Return a range that also covers the network's own impedances `ohms`, by (rising frequency, pin)."""
-        least = np.maximum(ohms.min(axis=0), ohms[-1] / _SPAN)
-        most = np.minimum(ohms.max(axis=0), least * _SPAN)
+        least = np.maximum(ohms.min(axis=0), ohms[-1] * _LOWEST_SHARE)
+        most = np.minimum(ohms.max(axis=0), least * _HIGHEST_RATIO)
         low = 10 ** np.floor(np.log10(max(least.min() / _MARGIN, _LEAST_OHMS)))
         high = np.where(most * _MARGIN > self.high, 10 ** np.ceil(np.log10(most * _MARGIN)), self.high)
         return replace(self, low=min(self.low, float(low)), high=tuple(high.tolist()))

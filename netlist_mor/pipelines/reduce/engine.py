@@ -88,12 +88,12 @@ class Engine:
         Far below its poles, the moments of a system differ only by rounding. So where a small model misses,
         one of a wider band is tried, which holds in the narrow one too.
         """
-        found = self._in_band(system, spec, max_order)
+        found = self.in_band(system, spec, max_order)
         is_small = found.order <= _SMALL_ORDER and found.outcome.unstable_pole is None
         for factor in _WIDER if is_small and not found.quality.met and not spec.units else ():
             wide = replace(spec, fmin=spec.fmin / factor, fmax=spec.fmax * factor)
             try:
-                other = self._in_band(system, wide, max_order or _SMALL_ORDER)
+                other = self.in_band(system, wide, max_order or _SMALL_ORDER)
             except SingularError:
                 continue
             except NoModel:
@@ -106,7 +106,8 @@ class Engine:
                 break
         return found
 
-    def _in_band(self, system: Descriptor, spec: ErrorSpec, max_order: int | None) -> Projected:
+    def in_band(self, system: Descriptor, spec: ErrorSpec, max_order: int | None) -> Projected:
+        """As `project`, but with no wider band."""
         self.progress("factorising", 0.0)
         method = partial(_reduced, spec, self.settings.method, self.may_bound, max_order)
         outcome = self._run(method, system, spec.z0, spec.fmax)

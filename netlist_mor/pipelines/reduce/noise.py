@@ -66,11 +66,13 @@ def project_with_noise(
     if reason := need.reason_for_none or (None if found.quality.passive else f"none, as {NOT_PASSIVE}"):
         return replace(found, quality=replace(found.quality, noise_note=reason))
     best = _with_noise(found)
+    # The noise inputs leave a residue like that of a conductance across each port, a share of 1/z0.
+    spec = spec if spec.by_pin is None else replace(spec, z0=Z0)
     for divisor in _CLOSER:
         if best.quality.met or not found.quality.met:
             break
         try:
-            closer = engine.project(system, replace(spec, tol=spec.tol / divisor), max_order)
+            closer = engine.in_band(system, replace(spec, tol=spec.tol / divisor), max_order)
         except NoModel:
             break
         if closer.outcome.keeps(spec):  # it need not reach its own aim

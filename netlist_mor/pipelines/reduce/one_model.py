@@ -22,7 +22,7 @@ from netlist_mor.parsers.spice.commands import may_change_circuit
 from netlist_mor.pipelines.reduce.engine import Engine, Projected
 from netlist_mor.pipelines.reduce.noise import NoiseNeed, project_with_noise, with_own_noise
 from netlist_mor.pipelines.reduce.parametric import reduce_varied_whole
-from netlist_mor.pipelines.reduce.ports import pin_spec
+from netlist_mor.pipelines.reduce.ports import pin_spec, termination
 from netlist_mor.pipelines.reduce.sampling import ParametricResult, reduce_over
 from netlist_mor.reporting.wording import some
 from netlist_mor.settings import MAX_PORTS
@@ -79,14 +79,15 @@ def model_of_subcircuit(coverage: Coverage, body: Body, engine: Engine) -> tuple
     circuit = _linear_circuit(coverage.hierarchy, body, coverage.scope(body))
     circuit = without_near_shorts(circuit, engine.settings, np.array(body.pins))
     pins = tuple(body.nodes[pin] for pin in body.pins)
-    spec, symbols = pin_spec(pins, engine.settings), coverage.symbols(body)
+    system, symbols = _at_pins(circuit, coverage.hierarchy, body), coverage.symbols(body)
+    spec = pin_spec(pins, engine.settings, termination(circuit, system, engine))
     noise = NoiseNeed.of(circuit, coverage.hierarchy, engine.settings.noise)
     if circuit.varies:
         found: Projected | ParametricResult = reduce_varied_whole(
             circuit, np.array(body.pins), symbols, spec, engine, noise
         )
     else:
-        found = project_with_noise(engine, _at_pins(circuit, coverage.hierarchy, body), spec, noise)
+        found = project_with_noise(engine, system, spec, noise)
     model = found.macromodel(body.name, pins, "S")
     kept = {each.name for each in found.quality.ranges}
     frozen = [name for name in body.defaults if name not in kept]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netlist_mor.accuracy.loads import LoadRange
+from netlist_mor.accuracy.loads import LoadRange, own_impedances
 from netlist_mor.accuracy.measures import ErrorSpec
 from netlist_mor.arrays import Array
 from netlist_mor.circuit.mna import shorts, stamp
@@ -27,6 +27,8 @@ WORTHWHILE = 0.8
 cards, which a smaller gain would not pay for.
 """
 
+
+_SUPPLY_OHMS = (0.5, 10.0)  # a supply has a pin under the first at DC, and one under the second at fmax
 
 # A device may be all but a short or an open, may amplify a weak entry, and may magnify an error.
 _DEVICE_LOADS, _DEVICE_FLOOR, _DEVICE_SHARE = (1e-2, *LOADS, 1e6), 1e-6, 0.1
@@ -70,9 +72,10 @@ class Ports:
     def spec(self, engine: Engine) -> ErrorSpec:
         floating, names = self.reference > 0, self.circuit.node_names
         pins = tuple(names[[*self.nodes, *[self.reference] * floating]].tolist())
+        z0 = termination(self.circuit, self.system, engine)
         if not self.is_strict:
-            return pin_spec(pins, engine.settings, floating=floating)
-        spec = pin_spec(pins, engine.settings, _DEVICE_LOADS, floating=floating)
+            return pin_spec(pins, engine.settings, z0, floating=floating)
+        spec = pin_spec(pins, engine.settings, z0, _DEVICE_LOADS, floating=floating)
         return replace(spec, tol=_DEVICE_SHARE * spec.tol, floor=_DEVICE_FLOOR)
 
     def wiring(self) -> dict[str, Any]:
@@ -92,7 +95,7 @@ def reduce_piece(ports: Ports, engine: Engine, to_beat: int, noise: NoiseNeed) -
     projected = project_with_noise(engine, ports.system, spec, noise, int(budget / (2 * count + 4)) + 1)
     if projected.quality.shortfall:
         raise NoModel(projected.quality.shortfall)
-    z0 = spec.z0 or Z0
+    z0 = projected.spec.z0 or Z0
     block = PortBlock(
         projected.outcome.model.as_scattering(z0), [z0] * count, **ports.wiring(), noise=projected.noise
     )
@@ -102,8 +105,29 @@ def reduce_piece(ports: Ports, engine: Engine, to_beat: int, noise: NoiseNeed) -
 
 
 def pin_spec(
-    pins: tuple[str, ...], settings: Settings, loads: tuple[float, ...] = LOADS, *, floating: bool = False
+    pins: tuple[str, ...],
+    settings: Settings,
+    z0: float = Z0,
+    loads: tuple[float, ...] = LOADS,
+    *,
+    floating: bool = False,
 ) -> ErrorSpec:
     """Return the promise of a subcircuit. The engine widens its loads by the network's own impedances."""
     by_pin = LoadRange.of(pins, loads, settings.fmax)
-    return ErrorSpec(settings.tol, settings.fmin, settings.fmax, True, Z0, loads, by_pin, floating)
+    return ErrorSpec(settings.tol, settings.fmin, settings.fmax, True, z0, loads, by_pin, floating)
+
+
+def termination(circuit: Circuit, system: Descriptor, engine: Engine) -> float:
+    """Choose the resistance that the waves of a model refer to: 1 Ω for a supply, and else 50 Ω.
+
+    It has no bearing on the promise. But the states of a supply ring under 50 Ω, which costs time steps.
+    """
+
+    def least_ohms(f: float) -> float:
+        return float(own_impedances(engine.impedance(system, Z0, f)[None], Z0, floating=False).min())
+
+    resistors, (at_dc, at_fmax) = circuit.value[circuit.kind == Kind.R], _SUPPLY_OHMS
+    # The values of the resistors rule most networks out, which saves a solve.
+    is_low = resistors.any() and np.quantile(resistors, 0.25) < at_dc and least_ohms(0.0) < at_dc
+    has_coils = (circuit.kind == Kind.L).any()
+    return 1.0 if is_low and (not has_coils or least_ohms(engine.settings.fmax) < at_fmax) else Z0

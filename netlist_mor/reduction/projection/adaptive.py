@@ -49,11 +49,14 @@ def reduce_adaptively(
     # A deck has many probes and few sources, and needs only the stability that congruence gives it.
     is_congruence = pencil.is_passive or (pencil.is_dissipative and bool(spec.units))
     found = _reduce(_Growth(pencil, spec, pool, limit, progress, is_congruence), max_order)
-    if is_congruence or spec.by_pin is None or found is None or found.keeps(spec) or found.unstable_pole:
+    if is_congruence or spec.by_pin is None or (found and found.unstable_pole):
+        return found
+    if found and found.keeps(spec) and 2 * found.model.order <= (max_order or MAX_BASIS):
         return found
     # Two bases can give false unstable poles. A circuit that is mostly passive has few of them under one.
     other = _reduce(_Growth(pencil, spec, pool, limit, progress, is_congruence=True), max_order)
-    return other if other is not None and other.keeps(spec) else found
+    kept = [each for each in (found, other) if each and each.keeps(spec)]
+    return min(kept, key=lambda each: each.model.element_count, default=found)
 
 
 def _reduce(growth: "_Growth", max_order: int | None) -> PrimaModel | None:

@@ -17,7 +17,7 @@ from netlist_mor.reduction.sweep import finer, notches
 from netlist_mor.reduction.truncation import least_within, reweighted
 from netlist_mor.systems.statespace import StateSpace
 
-_PATIENCE = 10
+_PATIENCE = 2000  # failed trials in a row, times the order of the accurate model, which sets their cost
 _MAX_TRIALS = 40
 _PEAK = 1.5  # times the target: a larger error draws no more weight, as a false resonance moves each time
 _SLACK = 1.15  # what the error may rise by between the points of the sweep
@@ -163,9 +163,9 @@ def search(
     ranking = rank(weights)
     count, best = _smallest(lambda count: trial(ranking(count)), most, target)
     latest, failures = best, 0
-    step = max(1, count // 12)
+    step, patience = max(1, count // 12), int(np.clip(_PATIENCE // max(1, most), 2, 10))
     for _ in range(_MAX_TRIALS):
-        if count == 0 or failures == _PATIENCE or best.error > target:
+        if count == 0 or failures == patience or best.error > target:
             break
         errors = latest.errors.reshape(-1, *weights.shape).max(axis=0)
         weights = reweighted(weights, np.minimum(errors, _PEAK * target), power=0.5, floor=1e-5)
@@ -175,7 +175,7 @@ def search(
             count, failures = max(0, count - step), 0
         else:
             failures += 1
-            if failures == _PATIENCE and step > 1:
+            if failures == patience and step > 1:
                 step, failures = step // 2, 1
     return best
 
