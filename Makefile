@@ -4,7 +4,12 @@ BIN := $(VENV)/bin
 LOWEST := build/lowest
 # A little of each engine and of each dependency.
 QUICK := tests/numerics tests/results tests/reduction/elimination/test_postlayout.py \
-	tests/reduction/projection tests/reduction/parametric --ignore tests/reduction/projection/test_loads.py \
+	tests/reduction/projection/test_grid.py tests/reduction/projection/test_matrices.py \
+	'tests/reduction/projection/test_bound.py::test_the_true_error_never_exceeds_the_bound[20]' \
+	tests/reduction/projection/test_noise.py::test_parts_that_are_all_but_lossless \
+	tests/reduction/projection/test_noise.py::test_a_model_with_parameters_has_noise \
+	tests/reduction/projection/test_loads.py::test_a_strong_driver_and_a_light_receiver \
+	tests/reduction/parametric \
 	tests/fitting/test_fit.py::test_a_channel_with_no_options \
 	tests/fitting/test_fit.py::test_slightly_active_data_comes_out_passive \
 	tests/stochastic/test_stats.py::test_the_table_of_the_slides \

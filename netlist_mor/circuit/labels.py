@@ -20,7 +20,7 @@ _LEAST_HUB, _HUB_SHARE = 8, 0.25  # a floating node with so many of the capacito
 
 
 def labels_of(body: Body) -> set[int]:
-    """Find the nodes that others are numbered after. A net with none has a node without a number."""
+    """Find the nodes that others are numbered after; on a net with none, one whose name has no number."""
     index = body.node_index
     labels = {index[stem] for stem in set(_NUMBERED.findall("\n".join(index))) if stem in index} - {0}
     nets = _nets(body, np.isin(body.elements.kind, (Kind.R, Kind.L)) & (body.elements.nodes.min(axis=1) > 0))
@@ -39,9 +39,8 @@ def nodes_of_net(body: Body, net: str) -> list[str]:
 
 def substrate_nodes(body: Body) -> set[int]:
     """Find the inner nodes that are named like a substrate, or like a global net by a final `!`."""
-    return {body.node_index[name] for name in _SUBSTRATE.findall("\n".join(body.nodes).lower())} - {
-        *body.pins
-    }
+    names = _SUBSTRATE.findall("\n".join(body.nodes).lower())
+    return {body.node_index[name] for name in names} - set(body.pins)
 
 
 def floating_labels(body: Body) -> set[int]:

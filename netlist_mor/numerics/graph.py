@@ -26,17 +26,6 @@ def nearest_sources(graph: Any, sources: Array) -> Array:
     return np.asarray(found[2])
 
 
-def closest_pair(edges: Array, lengths: Array, sources: Array) -> float:
-    """The length of the shortest path between two of the `sources`; or more, where edges lie in parallel."""
-    count = max(edges.max(initial=0), sources.max(initial=0)) + 1
-    graph = _narrow(sparse.coo_array((lengths, (edges[:, 0], edges[:, 1])), shape=(count, count)))
-    far, _, nearest = csgraph.dijkstra(
-        graph, directed=False, indices=sources, min_only=True, return_predecessors=True
-    )
-    is_between = nearest[edges[:, 0]] != nearest[edges[:, 1]]
-    return float((far[edges[is_between]].sum(axis=1) + lengths[is_between]).min(initial=np.inf))
-
-
 def spanning_tree(graph: Any) -> Any:
     """The edges of a forest of the least weight, as a matrix."""
     return sparse.csr_array(csgraph.minimum_spanning_tree(_narrow(graph)))  # SciPy 1.14 gives a csr_matrix

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from netlist_mor.numerics.graph import closest_pair, closing_edges, components, nearest_sources, spanning_tree
+from netlist_mor.numerics.graph import closing_edges, components, nearest_sources, spanning_tree
 
 
 @pytest.mark.parametrize("index", [np.int32, np.int64])
@@ -17,13 +17,3 @@ def test_a_ring_and_a_vertex_apart(index):
     assert apart < 0
     assert components(5, edges).tolist() == [0, 0, 0, 0, 1]
     assert closing_edges(edges).tolist() == [False, False, False, True]
-
-
-def test_the_closest_pair_of_sources():
-    edges, lengths = (
-        np.array([[0, 1], [1, 2], [2, 3], [3, 4], [1, 4], [5, 6]]),
-        np.array([1, 2, 3, 4, 20, 0.5]),
-    )
-    assert closest_pair(edges, lengths, np.array([0, 4])) == 10
-    assert closest_pair(edges, lengths, np.array([0, 2, 4])) == 3
-    assert closest_pair(edges, lengths, np.array([0, 5])) == np.inf

@@ -123,11 +123,10 @@ def _noise_error(found: Projected, waves: Array) -> float:
     true_waves = thermal_correlation(as_scattering(truth.H, z0))
 
     def errors(Y: Array) -> Array:
-        floor = _FLOOR * np.abs(loaded(truth.H, z0, Y).Z) ** 2 @ np.maximum(Y.real, 1e-6 / z0)[..., None]
-        true, ours = (_at_pins(each, z0, Y, W) for each, W in ((truth.H, true_waves), (H, waves)))
-        return np.asarray(
-            np.abs(np.sqrt(np.abs(ours + floor[..., 0]) / (np.abs(true) + floor[..., 0])) - 1).max(axis=-1)
-        )
+        gains = np.abs(loaded(truth.H, z0, Y).Z) ** 2
+        floor = _FLOOR * (gains * np.maximum(Y.real, 1e-6 / z0)[..., None, :]).sum(axis=-1)
+        true, ours = np.abs(_at_pins(truth.H, z0, Y, true_waves)), _at_pins(H, z0, Y, waves)
+        return np.asarray(np.abs(np.sqrt(np.abs(ours + floor) / (true + floor)) - 1).max(axis=-1))
 
     known = Baseline.of(spec, truth.f, truth.H).all_loads
     if spec.by_pin is None or worst is None:

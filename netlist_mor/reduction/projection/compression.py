@@ -161,8 +161,11 @@ def search(
 ) -> Candidate:
     """The smallest trial within `target`: by bisection first, then by moving `weights` to the error."""
     ranking = rank(weights)
-    count, best = _smallest(lambda count: trial(ranking(count)), most, target)
+    tried = cache(lambda count: trial(ranking(count)))
+    count, best = _smallest(tried, most, target)
     latest, failures = best, 0
+    if count < most and tried(count + 1).error <= best.error <= target:
+        best = _better(best, tried(count + 1))  # a direction that makes no state costs nothing
     step, patience = max(1, count // 12), int(np.clip(_PATIENCE // max(1, most), 2, 10))
     for _ in range(_MAX_TRIALS):
         if count == 0 or failures == patience or best.error > target:
@@ -171,13 +174,18 @@ def search(
         weights = reweighted(weights, np.minimum(errors, _PEAK * target), power=0.5, floor=1e-5)
         latest = trial(rank(weights)(max(0, count - step)))
         if latest.error <= target:
-            best = min(best, latest, key=lambda each: (each.model.element_count, each.error))
+            best = _better(best, latest)
             count, failures = max(0, count - step), 0
         else:
             failures += 1
             if failures == patience and step > 1:
                 step, failures = step // 2, 1
     return best
+
+
+def _better(best: Candidate, other: Candidate) -> Candidate:
+    """Return the one with fewer elements; of two alike, the one with the lower error."""
+    return min(best, other, key=lambda each: (each.model.element_count, each.error))
 
 
 def _smallest(trial: Callable[[int], Candidate], most: int, target: float) -> tuple[int, Candidate]:
