@@ -17,9 +17,11 @@ from netlist_mor.reduction.sweep import finer, notches
 from netlist_mor.reduction.truncation import least_within, reweighted
 from netlist_mor.systems.statespace import StateSpace
 
-_PATIENCE = 2000  # failed trials in a row, times the order of the accurate model, which sets their cost
+_PATIENCE = 4  # failed trials in a row
 _MAX_TRIALS = 40
-_PEAK = 1.5  # times the target: a larger error draws no more weight, as a false resonance moves each time
+# Mixed loads bring out false resonances, which move from trial to trial. So an error draws weight only up to
+# `_PEAK` times the target, and there are more trials: `_TRIAL_STATES` over the order of the accurate model.
+_PEAK, _TRIAL_STATES = 1.5, 2000
 _SLACK = 1.15  # what the error may rise by between the points of the sweep
 _SAFE = 0.1  # of the target: other loads do not lift an error from there to the target
 
@@ -92,7 +94,9 @@ def _refine(
 ) -> Candidate:
     """Search, look between the points of the sweep, and search again with those that were missed."""
     spec, stabilize = reference.spec, not by_congruence
+    patience, peak = _PATIENCE, np.inf
     if spec.by_pin is not None:  # the loads that are worst for one model are bad for the next
+        patience, peak = int(np.clip(_TRIAL_STATES // max(1, system.order), 2, 10)), _PEAK
         ranking = ranker(system, reference, dc)(_even_weights(reference))
         first = _smallest(lambda count: _trial(ranking(count), reference, stabilize), system.order, target)[1]
         reference = hardened(reference, first.model.response(reference.f))
@@ -100,7 +104,8 @@ def _refine(
         # A model tuned to the points is more often wrong between them: aim lower each time.
         aim = target / 1.5**attempt
         trial = _Trials(reference, stabilize, aim)
-        best = search(ranker(system, reference, dc), trial, _even_weights(reference), system.order, aim)
+        rank, weights = ranker(system, reference, dc), _even_weights(reference)
+        best = search(rank, trial, weights, system.order, aim, patience=patience, peak=peak)
         fine, errors = _scrutinize(best.model, system, trial.reference)
         worst = errors.max(axis=0)
         if worst.max() <= _SLACK * target or best.error > target:
@@ -158,6 +163,9 @@ def search(
     weights: Array,
     most: int,
     target: float,
+    *,
+    patience: int = _PATIENCE,
+    peak: float = np.inf,
 ) -> Candidate:
     """The smallest trial within `target`: by bisection first, then by moving `weights` to the error."""
     ranking = rank(weights)
@@ -166,12 +174,12 @@ def search(
     latest, failures = best, 0
     if count < most and tried(count + 1).error <= best.error <= target:
         best = _better(best, tried(count + 1))  # a direction that makes no state costs nothing
-    step, patience = max(1, count // 12), int(np.clip(_PATIENCE // max(1, most), 2, 10))
+    step = max(1, count // 12)
     for _ in range(_MAX_TRIALS):
         if count == 0 or failures == patience or best.error > target:
             break
         errors = latest.errors.reshape(-1, *weights.shape).max(axis=0)
-        weights = reweighted(weights, np.minimum(errors, _PEAK * target), power=0.5, floor=1e-5)
+        weights = reweighted(weights, np.minimum(errors, peak * target), power=0.5, floor=1e-5)
         latest = trial(rank(weights)(max(0, count - step)))
         if latest.error <= target:
             best = _better(best, latest)

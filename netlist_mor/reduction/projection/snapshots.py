@@ -61,7 +61,8 @@ def _congruence(
     def rank(weights: Array) -> Truncation:
         rows = _weighted(snapshots, weights)
         squares, directions = principal_directions(rows.T @ rows)
-        resolved = int((squares > _RESOLVED * squares[:1]).sum())
+        # Only mixed loads spread the snapshots so far that the weakest directions are needed.
+        resolved = int((squares > _RESOLVED * squares[:1]).sum()) if reference.spec.by_pin else len(squares)
 
         @cache
         def weak() -> Array:
